@@ -1,0 +1,5 @@
+"""`python -m taskseq_core.cli` is the `taskseq` command."""
+
+from taskseq_core.cli.main import main
+
+raise SystemExit(main())
