@@ -1,0 +1,5 @@
+"""Composite pulse sequences: what they do, and how to design them."""
+
+from taskseq_core.sequences.sequence import GAPLESS_PULSE_TIME, MAX_PULSES, Sequence
+
+__all__ = ["GAPLESS_PULSE_TIME", "MAX_PULSES", "Sequence"]
