@@ -1,0 +1,121 @@
+"""A program: everything that the kernel needs to play some sequences, as integers."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from taskseq_core.errors import InputError
+from taskseq_core.sequences import MAX_PULSES, Sequence
+from taskseq_core.timing.opening import Pulse, lay_out
+from taskseq_core.timing.settings import ChannelSettings
+from taskseq_core.timing.words import Step, amplitude_word, frequency_word, next_coarse
+
+MAX_DURATION = 1.0  # seconds of light; keeps every time within 32 bits
+_SHORTEST_PULSE_NS = 0.25  # less would round to nothing, and might cost a gap
+
+
+@dataclass(frozen=True)
+class Program:
+    """Steps in time order from a start on the 8 ns grid, with the DDS words that they share.
+
+    `openings` counts how often the switch opens. `gaps` counts the times that the light goes
+    off inside a sequence, because an inner pulse is shorter than a DDS write, and `dark_time` is
+    what those gaps cost, in seconds.
+    """
+
+    steps: tuple[Step, ...]
+    ftw: int
+    asf: int
+    duration_mu: int
+    openings: int
+    gaps: int
+    dark_time: float
+
+    @property
+    def gapless(self) -> bool:
+        """Whether the light stays on from the first pulse of each sequence to its last."""
+        return self.gaps == 0
+
+    @property
+    def duration(self) -> float:
+        """Seconds that the program takes on the timeline, the writes in the dark included."""
+        return self.duration_mu * 1e-9
+
+    def words(self) -> list[int]:
+        """The program packed for the kernel."""
+        header = [self.ftw, self.asf, self.duration_mu, len(self.steps)]
+        return header + [word for step in self.steps for word in step]
+
+    def __str__(self) -> str:
+        if self.gapless:
+            how = "gapless"
+        else:
+            how = (
+                f"not gapless: inner pulses shorter than a DDS write leave {self.gaps} dark "
+                f"gap{'s' * (self.gaps > 1)}, which cost {self.dark_time * 1e6:.3f} us"
+            )
+        return f"{self.duration * 1e6:.3f} us on the timeline, {how}"
+
+
+def compile_program(segments: Sequence | Iterable[Sequence], settings: ChannelSettings) -> Program:
+    """Time one sequence, or several with the switch closed between them.
+
+    Each edge of the light falls within 2 ns of where the areas put it, counted from the moment
+    at which the light last came on.
+    """
+    sequences = [segments] if isinstance(segments, Sequence) else list(segments)
+    check_size(sequences, settings)
+    steps: list[Step] = []
+    cursor_mu, openings, gaps, dark_ns = 0, 0, 0, 0.0
+    for sequence in sequences:
+        pulses = _pulses(sequence, settings)
+        light_off = None
+        while pulses:
+            opening = lay_out(pulses, cursor_mu, settings)
+            if opening is None:
+                pulses = pulses[1:]
+                continue
+            pulses = pulses[opening.pulse_count :]
+            steps += opening.steps
+            cursor_mu = next_coarse(opening.steps[-1].time_mu + 1)
+            openings += 1
+            if light_off is not None:
+                gaps += 1
+                dark_ns += opening.edges[0] - light_off
+            light_off = opening.edges[-1]
+    return Program(
+        steps=tuple(steps),
+        ftw=frequency_word(settings.frequency),
+        asf=amplitude_word(settings.amplitude),
+        duration_mu=cursor_mu,
+        openings=openings,
+        gaps=gaps,
+        dark_time=dark_ns * 1e-9,
+    )
+
+
+def check_size(sequences: Iterable[Sequence], settings: ChannelSettings) -> None:
+    """Refuse sequences that are too many pulses, or too long, for one program."""
+    sizes = [(len(sequence.areas), sequence.area) for sequence in sequences]
+    count = sum(pulses for pulses, _ in sizes)
+    if count > MAX_PULSES:
+        raise InputError(f"{count} pulses are too many for one program; the limit is {MAX_PULSES}")
+    duration = sum(area for _, area in sizes) / math.pi * settings.pi_time
+    if duration > MAX_DURATION:
+        raise InputError(
+            f"the pulses would last {duration:.3g} s; the limit for one program is "
+            f"{MAX_DURATION:g} s"
+        )
+
+
+def _pulses(sequence: Sequence, settings: ChannelSettings) -> list[Pulse]:
+    """The pulses in ns, with neighbours of the same phase joined: these need no write."""
+    ns_per_radian = settings.pi_time * 1e9 / math.pi
+    pulses: list[Pulse] = []
+    for area, phase in zip(sequence.areas.tolist(), sequence.phases.tolist(), strict=True):
+        length = area * ns_per_radian
+        if pulses and abs(math.remainder(phase - pulses[-1].phase, math.tau)) < 1e-9:
+            pulses[-1] = Pulse(pulses[-1].length + length, pulses[-1].phase)
+        elif length >= _SHORTEST_PULSE_NS:
+            pulses.append(Pulse(length, phase))
+    return pulses
