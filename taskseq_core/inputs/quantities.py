@@ -114,7 +114,11 @@ FREQUENCY = Dimension(
     _units({"hz": float, "khz": _times("1e3"), "mhz": _times("1e6"), "ghz": _times("1e9")}),
 )
 VOLTAGE = Dimension(
-    "a voltage", "1.5, 1.5V or 20mV", _units({"v volt": float, "mv millivolt": _times("1e-3")})
+    "a voltage",
+    "1.5, 1.5V or 20mV",
+    _units(
+        {"uv": _times("1e-6"), "mv millivolt": _times("1e-3"), "v volt": float, "kv": _times("1e3")}
+    ),
 )
 
 

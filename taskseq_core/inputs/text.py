@@ -24,6 +24,7 @@ _NOT_TEXT = {
 }
 # The degree, plus-minus and micro signs are the same byte in nearly every Windows code page.
 _NEEDS_CODE_PAGE = re.compile(rb"[^\x00-\x7f\xb0\xb1\xb5]")
+_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
 
@@ -124,14 +125,4 @@ def spreadsheet_text(text: str) -> str:
 
     For labels, not for numbers: a minus sign also starts a formula.
     """
-    return "'" + text if _is_formula(text) else text
-
-
-def from_spreadsheet_text(cell: str) -> str:
-    """Undo `spreadsheet_text`."""
-    return cell[1:] if cell.startswith("'") and _is_formula(cell) else cell
-
-
-def _is_formula(text: str) -> bool:
-    # Apostrophes are skipped so that text which starts with one of its own can be restored too.
-    return re.match(r"'*(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])", text) is not None
+    return "'" + text if _FORMULA.match(text) else text
