@@ -116,7 +116,7 @@ class Sequence:
 
     @cached_property
     def order(self) -> int:
-        """The n of U = 1 + O(epsilon^(n+1)) on a neighbour, counted up to 8. A plain pulse has 0."""
+        """The n of U = 1 + O(epsilon^(n+1)) on a neighbour, up to 8. A plain pulse has 0."""
         return series.narrowband_order(self.areas, self.phases)
 
     def propagator(self, epsilon: ArrayLike = 1.0, detuning: ArrayLike = 0.0) -> Complexes:

@@ -14,7 +14,7 @@ MAX_ORDER = 8
 def _convolve(left: Complexes, right: Complexes) -> Complexes:
     """The product of power series that run along the last axis, cut to the same length."""
     out = np.zeros(np.broadcast_shapes(left.shape, right.shape), dtype=complex)
-    size = out.shape[-1]
+    size = np.size(out, axis=-1)
     for power in range(size):
         out[..., power:] += left[..., power, None] * right[..., : size - power]
     return out
