@@ -58,7 +58,7 @@ def read_fields(datasets: Mapping[str, Any]) -> dict[str, Any]:
         raise InputError(f"{PREFIX}x must hold one finite number or more")
     grid = (len(labels), x.size)
     fit = "" if stored["fit"] is None else _text("fit", stored["fit"])
-    fields = {
+    fields: dict[str, Any] = {
         "kind": kind,
         "x": x,
         "labels": labels,

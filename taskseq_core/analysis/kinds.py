@@ -27,7 +27,7 @@ KINDS = {
     "ramsey": Kind("Ramsey crosstalk", "repetitions", "Gates", parameters=("epsilon",)),
     "detection": Kind("Detection", "area_rad", "Shelving pulse area", "π", math.pi, traces=2),
     "frequency": Kind("Frequency", "offset_hz", "DDS frequency offset", "kHz", 1e3),
-    "rabi": Kind("Rabi flopping", "duration_s", "Pulse duration", "µs", 1e-6, ("chop",), 2),
+    "rabi": Kind("Rabi flopping", "duration_s", "Pulse duration", "µs", 1e-6, ("piece",), 2),
     "latency": Kind(
         "Phase latency", "latency_s", "Assumed phase latency", "ns", 1e-9, ("few", "many"), 2
     ),

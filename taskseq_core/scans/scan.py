@@ -1,0 +1,73 @@
+"""A scan laid out: its traces and points, and what to play at each."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from taskseq_core.analysis.result import Result
+from taskseq_core.scans.arguments import MAX_SHOTS, check_size, whole
+from taskseq_core.sequences import Sequence
+from taskseq_core.timing.settings import ChannelSettings, Settings
+
+
+@dataclass(frozen=True)
+class Point:
+    """What one point plays. Each segment has its own opening of the switch; none is no light.
+
+    `position` is where the ion must be, in metres along the trap axis, or None for home.
+    """
+
+    segments: tuple[Sequence, ...]
+    settings: ChannelSettings
+    position: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """Traces by points, each of `shots` shots. `point(trace, index)` says what to play.
+
+    `checks_ion` is false where the count rates are yet to be measured, so that a dark ion cannot
+    be told by them.
+    """
+
+    kind: str
+    x: np.ndarray
+    labels: tuple[str, ...]
+    shots: int
+    settings: Settings
+    point: Callable[[int, int], Point] = field(repr=False)
+    sequences: tuple[Sequence, ...] = ()
+    parameters: dict[str, Any] = field(default_factory=dict)
+    checks_ion: bool = True
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "shots", whole(self.shots, "shots", 1, MAX_SHOTS))
+        check_size(len(self.labels), self.x.size, self.shots)
+
+    def new_result(self, core: str, **more_parameters: Any) -> Result:
+        """A result with nothing measured yet. `core` names the core device's class in full."""
+        grid = (len(self.labels), self.x.size)
+        return Result(
+            kind=self.kind,
+            x=self.x.astype(float),
+            labels=self.labels,
+            inversion=np.full(grid, np.nan),
+            shots=np.zeros(grid, dtype=np.int64),
+            counts=np.full((*grid, self.shots), -1, dtype=np.int32),
+            time=np.full(grid, np.nan),
+            histogram=np.zeros((len(self.labels), 1), dtype=np.int64),
+            sequences=self.sequences,
+            settings=asdict(self.settings),
+            parameters={**self.parameters, **more_parameters},
+            core=core,
+        )
+
+
+class Request(Protocol):
+    """An experiment's arguments, as a frozen dataclass in which each has a default."""
+
+    def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
+        """Check the arguments and plan the scan. Sequence files are looked for in `folder`."""
