@@ -1,0 +1,143 @@
+"""What every applet does: turn datasets into a result, and draw it or say why it cannot."""
+
+import logging
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
+
+from taskseq_core.analysis.datasets import PREFIX, REQUIRED
+from taskseq_core.analysis.result import Result
+from taskseq_core.applets.drawing import TextLabel
+from taskseq_core.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+WAITING = "No scan yet. Submit a taskseq experiment."
+DISCONNECTED = "The master has gone, so this is no longer live. Start the applet again."
+# Between redraws, in seconds. A slow one rests longer, to leave the computer to the experiment.
+SHORTEST_REST = 0.2
+REST_PER_SECOND_DRAWN = 4
+
+
+class ResultView(QtWidgets.QWidget):
+    """A heading, plots and a note, or a message in their place.
+
+    A subclass adds plots to `canvas` and controls to `header` or `footer`, and defines `draw`.
+    """
+
+    MODULE: str
+    # Datasets that change at every point, and that this view can do without.
+    UNUSED: tuple[str, ...] = ()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.setWindowTitle(f"taskseq {self.MODULE}")
+        self.resize(720, 480)
+        # The colours of the traces are chosen for white, whatever the desktop's theme.
+        self.setPalette(QtGui.QPalette(QtGui.QColor("#f0f0f0"), QtGui.QColor("white")))
+        self.setAutoFillBackground(True)
+
+        self.heading, self.note = TextLabel(bold=True), TextLabel()
+        self.message = TextLabel()
+        self.message.setAlignment(QtCore.Qt.AlignmentFlag.AlignCenter)
+        self.canvas = pg.GraphicsLayoutWidget()
+        self.canvas.setBackground("white")
+        self.canvas.ci.setContentsMargins(0, 2, 4, 0)
+        self.header, self.footer = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
+        self.header.addWidget(self.heading, stretch=1)
+
+        self._plots = QtWidgets.QWidget()
+        column = QtWidgets.QVBoxLayout(self._plots)
+        column.setContentsMargins(6, 4, 6, 4)
+        column.setSpacing(2)
+        column.addLayout(self.header)
+        column.addWidget(self.canvas, stretch=1)
+        column.addLayout(self.footer)
+        column.addWidget(self.note)
+        self._pages = QtWidgets.QStackedLayout(self)
+        self._pages.addWidget(self.message)
+        self._pages.addWidget(self._plots)
+        # A dock decides the size, and may be smaller than the controls would like.
+        self._pages.setSizeConstraint(QtWidgets.QLayout.SizeConstraint.SetNoConstraint)
+
+        self._datasets: Mapping[str, Any] = {}
+        self._disconnected = False
+        self._last_fault = ""
+        self.timer = QtCore.QTimer(self)
+        self.timer.setSingleShot(True)
+        self.timer.setInterval(round(1e3 * SHORTEST_REST))
+        self.timer.timeout.connect(self.redraw)
+        self._show_message(WAITING)
+
+    @classmethod
+    def datasets(cls) -> list[str]:
+        """The names to subscribe to. The raw counts are never among them."""
+        return [PREFIX + name for name in (*REQUIRED, "fit") if name not in cls.UNUSED]
+
+    def set_datasets(self, datasets: Mapping[str, Any]) -> None:
+        """Take the latest values. However many changes come, one redraw follows, shortly."""
+        self._datasets = datasets
+        if not self.timer.isActive():
+            self.timer.start()
+
+    def show_disconnected(self) -> None:
+        self._disconnected = True
+        self.redraw()
+
+    def redraw(self) -> None:
+        """Draw the latest values now. Never raises: Qt would end the applet."""
+        self.timer.stop()
+        started = time.perf_counter()
+        try:
+            if self._datasets:
+                self.draw(self._result())
+                self.message.set_text("")
+                self._pages.setCurrentWidget(self._plots)
+                if self._disconnected:
+                    self.note.set_text(DISCONNECTED)
+                self.canvas.viewport().repaint()
+            else:
+                self._show_message(WAITING)
+        except InputError as error:
+            self._show_message(f"Nothing to draw yet: {error}.")
+        except Exception as error:
+            fault = f"{type(error).__name__}: {error}"
+            if fault != self._last_fault:
+                logger.exception("cannot draw the taskseq datasets")
+            self._last_fault = fault
+            self._show_message(f"Cannot draw the scan ({fault}). The log has the details.")
+        rest = max(SHORTEST_REST, REST_PER_SECOND_DRAWN * (time.perf_counter() - started))
+        self.timer.setInterval(round(1e3 * rest))
+
+    def draw(self, result: Result) -> None:
+        """Update the heading, plots and note. An InputError is shown in their place."""
+        raise NotImplementedError
+
+    def _show_message(self, text: str) -> None:
+        # The old plot is hidden, so that nobody takes it for the scan that is running.
+        self.message.set_text(DISCONNECTED if self._disconnected else text)
+        self._pages.setCurrentWidget(self.message)
+
+    def _result(self) -> Result:
+        """The result, blank in the parts that this view does not subscribe to."""
+        traces, points = (_length(self._datasets.get(PREFIX + name)) for name in ("labels", "x"))
+        blanks = {
+            "inversion": np.broadcast_to(np.nan, (traces, points)),
+            "shots": np.broadcast_to(0, (traces, points)),
+            "time": np.broadcast_to(np.nan, (traces, points)),
+            "histogram": np.zeros((traces, 1), dtype=int),
+            "fit": "",
+        }
+        unused = {PREFIX + name: blanks[name] for name in self.UNUSED}
+        return Result.from_datasets({**self._datasets, **unused})
+
+
+def _length(value: Any) -> int:
+    try:
+        return len(value)
+    except TypeError:
+        return 0
