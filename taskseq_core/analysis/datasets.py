@@ -75,6 +75,8 @@ def read_fields(datasets: Mapping[str, Any]) -> dict[str, Any]:
     }
     if stored["counts"] is not None:
         fields["counts"] = _array("counts", stored["counts"], np.int32, (*grid, None), -1)
+    if not (fields["settings"]["pi_time"] > 0 and fields["settings"]["aom_order"]):
+        raise InputError(f"{PREFIX}settings has a pi_time or an aom_order that cannot be")
     traces = KINDS[kind].traces or len(fields["sequences"])
     if len(labels) != traces:
         raise InputError(f"{PREFIX}labels names {len(labels)} traces, but the scan has {traces}")

@@ -33,7 +33,7 @@ class Estimate:
             digits, text = 4, f"{value:g}"
         text = f"{text} {unit}".rstrip()
         if self.predicted is not None:
-            text += f" (predicted {self.predicted / scale:.{digits}f})"
+            text += f" (predicted {self.predicted / scale:z.{digits}f})"
         return text
 
 

@@ -24,7 +24,7 @@ class Kind:
 KINDS = {
     "inversion": Kind("Inversion scan", "epsilon", "Relative pulse area ε"),
     "position": Kind("Position scan", "position_m", "Ion position", "µm", 1e-6, ("beam_angle",)),
-    "ramsey": Kind("Ramsey crosstalk", "repetitions", "Gates", parameters=("epsilon",)),
+    "ramsey": Kind("Ramsey crosstalk", "repetitions", "Gates", parameters=("epsilon", "advance")),
     "detection": Kind("Detection", "area_rad", "Shelving pulse area", "π", math.pi, traces=2),
     "frequency": Kind("Frequency", "offset_hz", "DDS frequency offset", "kHz", 1e3),
     "rabi": Kind("Rabi flopping", "duration_s", "Pulse duration", "µs", 1e-6, ("piece",), 2),

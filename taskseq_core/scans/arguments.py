@@ -55,7 +55,7 @@ def axis(values: Any, name: str, low: float, high: float, unit: str = "") -> np.
     return np.array([number(point, name, low, high, unit) for point in points])
 
 
-def check_size(traces: int, points: int, shots: int) -> None:
+def check_shots(traces: int, points: int, shots: int) -> None:
     if traces > MAX_TRACES:
         raise InputError(f"the scan has {traces} traces; the limit is {MAX_TRACES}")
     if traces * points * shots > MAX_COUNTS:

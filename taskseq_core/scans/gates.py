@@ -6,7 +6,6 @@ from pathlib import Path
 
 import numpy as np
 
-from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle
 from taskseq_core.scans.arguments import axis, evenly, number, whole
 from taskseq_core.scans.scan import Point, Scan
@@ -19,8 +18,6 @@ MAX_REPETITIONS = 1000
 
 
 def _resolve(names: str, angle: str, settings: Settings, folder: Path) -> tuple[Sequence, ...]:
-    if not isinstance(names, str):
-        raise InputError(f"sequences must be text, such as 'simple,sk1', not {names!r:.40}")
     return tuple(
         resolve_sequences(names, parse_angle(angle), pi_time=settings.pi_time, folder=folder)
     )
@@ -78,7 +75,9 @@ class Ramsey:
     """The Z rotation of a neighbour at crosstalk `epsilon`, over `repetitions` of the gate.
 
     Each sequence is followed by its mirror image, with every phase negated. That has the opposite
-    Z rotation and the same timing, so that the pair tells the rotation from a detuning.
+    Z rotation and the same timing, so that the pair tells the rotation from a detuning. The
+    last pulse's phase advances with the number of gates, by one turn over the scan. Without that
+    fringe, a gate with no Z rotation would look just like an ion with no coherence.
     """
 
     sequences: str = "sk1,task1-tmin"
@@ -97,11 +96,13 @@ class Ramsey:
             for gate in _resolve(self.sequences, self.angle, settings, folder)
             for version in (gate, Sequence(gate.areas, -gate.phases, f"{gate.label} mirrored"))
         )
-        first, last = Sequence([math.pi / 2], [0.0]), Sequence([math.pi / 2], [math.pi / 2])
+        first = Sequence([math.pi / 2], [0.0])
+        advance = math.tau / max(int(x.max()), 8)
 
         def point(trace: int, index: int) -> Point:
+            last = first.advanced(math.pi / 2 + advance * x[index])
             return Point((first, *_lit(gates[trace].scaled(epsilon)) * x[index], last), settings)
 
         labels = tuple(gate.label for gate in gates)
-        parameters = {"angle": str(self.angle).strip(), "epsilon": epsilon}
+        parameters = {"angle": str(self.angle).strip(), "epsilon": epsilon, "advance": advance}
         return Scan("ramsey", x, labels, self.shots, settings, point, gates, parameters)

@@ -8,8 +8,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from taskseq_core.analysis.result import Result
-from taskseq_core.scans.arguments import MAX_SHOTS, check_size, whole
+from taskseq_core.errors import InputError
+from taskseq_core.scans.arguments import MAX_SHOTS, check_shots, whole
 from taskseq_core.sequences import Sequence
+from taskseq_core.timing.program import check_size
 from taskseq_core.timing.settings import ChannelSettings, Settings
 
 
@@ -45,7 +47,14 @@ class Scan:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "shots", whole(self.shots, "shots", 1, MAX_SHOTS))
-        check_size(len(self.labels), self.x.size, self.shots)
+        check_shots(len(self.labels), self.x.size, self.shots)
+        # In every scan, no point plays more than the one of largest x.
+        for trace, label in enumerate(self.labels):
+            longest = self.point(trace, int(self.x.argmax()))
+            try:
+                check_size(longest.segments, longest.settings)
+            except InputError as error:
+                raise InputError(f"at the scan's longest point of {label!r}, {error}") from None
 
     def new_result(self, core: str, **more_parameters: Any) -> Result:
         """A result with nothing measured yet. `core` names the core device's class in full."""

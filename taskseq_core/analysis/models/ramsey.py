@@ -1,0 +1,134 @@
+"""A neighbour's Z rotation, from Ramsey fringes of a gate and of its mirror image.
+
+Each gate turns the Bloch vector about (x, y, z + drift), and its mirror image about
+(x, -y, -z + drift). The small x and y are theory's. z and the drift, which is what a detuning
+adds in the time of one gate, are fitted to each pair of traces.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from taskseq_core.analysis import verdict
+from taskseq_core.analysis.estimates import Estimate, Fit
+from taskseq_core.analysis.likelihood import (
+    Solution,
+    Values,
+    fit_traces,
+    grid,
+    grid_cost,
+    grid_minima,
+    require_points,
+)
+from taskseq_core.analysis.result import Result
+from taskseq_core.sequences import Sequence, su2
+
+_NAMES = ("z", "drift", "phase", "contrast", "decay")
+
+
+@lru_cache(maxsize=128)
+def _rotation(sequence: Sequence, epsilon: float) -> tuple[float, ...]:
+    """Theory's rotation of the neighbour, as axis times angle, the short way round."""
+    angle, axis = su2.angle_and_axis(su2.evolve(sequence.areas, sequence.phases, epsilon))
+    return tuple((axis * math.remainder(angle, math.tau)).tolist())
+
+
+def _fringe(
+    result: Result, trace: int, z: ArrayLike, phase: float, gates: np.ndarray
+) -> np.ndarray:
+    """The part of the Bloch vector that the last pulse turns into inversion, from -1 to 1."""
+    # Vectors in the equator's plane are complex numbers, x + iy.
+    turn = complex(*_rotation(result.sequences[trace], result.parameters["epsilon"])[:2])
+    start = -1j * np.exp(1j * phase)
+    rate = np.sqrt(abs(turn) ** 2 + np.square(z) + 1e-30)
+    along = turn * (turn.conjugate() * start).real / rate**2
+    across = 1j * start * np.divide(z, rate)
+    end = along + (start - along) * np.cos(rate * gates) + across * np.sin(rate * gates)
+    return (end * np.exp(-1j * result.parameters["advance"] * gates)).real
+
+
+def _pair_curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarray:
+    z = values["drift"] + (-values["z"] if trace % 2 else values["z"])
+    envelope = values["contrast"] * np.exp(-values["decay"] * x)
+    return (1 + envelope * _fringe(result, trace, z, values["phase"], x)) / 2
+
+
+def curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarray:
+    return _pair_curve(result, {name: values[f"{name}{trace // 2}"] for name in _NAMES}, trace, x)
+
+
+def _fit_pair(result: Result, first: int, predicted: float) -> Solution:
+    require_points(result, 4, (first, first + 1))
+    most = result.x.max()
+    # With N in steps of two, rotations pi apart look alike: take the one nearer to theory.
+    reach = math.pi / max(np.gcd.reduce(np.rint(result.x).astype(int)), 1)
+    rates = predicted + grid(-reach, reach, 0.4 / most)
+
+    def ideal(trace: int, z: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+        return lambda x: (1 + _fringe(result, trace, z[:, None], 0.0, x)) / 2
+
+    plain = grid_minima(grid_cost(result, first, ideal(first, rates)), z=rates)
+    mirrored = grid_minima(grid_cost(result, first + 1, ideal(first + 1, -rates)), z=-rates)
+    pairs = [(a, mirrored[0]) for a in plain] + [(plain[0], b) for b in mirrored[1:]]
+    usual = {"phase": 0.0, "contrast": 0.97, "decay": 0.1 / most}
+    starts = [
+        {"z": (a["z"] - b["z"]) / 2, "drift": (a["z"] + b["z"]) / 2} | usual for a, b in pairs
+    ]
+    bounds = {
+        "z": (predicted - reach, predicted + reach),
+        "drift": (-reach, reach),
+        "phase": (-1.0, 1.0),
+        "contrast": (0.0, 1.0 - 1e-4),
+        "decay": (0.0, 10 / most),
+    }
+    return fit_traces(result, _pair_curve, bounds, starts, (first, first + 1))
+
+
+def _infidelity(z: float) -> float:
+    return 2 * math.sin(math.remainder(z, math.tau) / 4) ** 2
+
+
+def fit(result: Result) -> Fit:
+    estimates: dict[str, Estimate] = {}
+    model: dict[str, float] = {}
+    chi_squares, findings, problems = [], [], []
+    names = verdict.trace_names(result)
+    for first in range(0, len(names) - 1, 2):
+        name = names[first]
+        predicted = _rotation(result.sequences[first], result.parameters["epsilon"])[2]
+        solution = _fit_pair(result, first, predicted)
+        z = replace(solution.estimate("z", "rad"), predicted=predicted)
+        # The infidelity is quadratic in z, so near zero its slope alone gives too small an error.
+        error = _infidelity(abs(z.value) + z.error) - _infidelity(z.value)
+        infidelity = replace(
+            z,
+            value=_infidelity(z.value),
+            error=abs(error),
+            unit="",
+            predicted=_infidelity(predicted),
+        )
+        estimates |= {f"z_angle[{name}]": z, f"z_infidelity[{name}]": infidelity}
+        model |= {f"{key}{first // 2}": value for key, value in solution.values.items()}
+        chi_squares.append(solution.chi_square)
+        findings.append(f"{name} {infidelity}")
+        seen = solution.estimate("contrast")
+        checks = [
+            verdict.no_contrast(seen.value + 2 * seen.error < verdict.LEAST_CONTRAST),
+            verdict.bad_chi_square(solution, "Run the calibrations again, or use fewer gates."),
+            verdict.ambiguous(solution, "z"),
+            verdict.too_uncertain("Z rotation", z, 0.1),
+        ]
+        if problem := verdict.first_problem(checks):
+            problems.append(f"{name}: {problem}")
+    message = f"Infidelity from the neighbour's Z rotation: {'; '.join(findings)}."
+    return Fit(
+        ok=not problems,
+        message=problems[0] if problems else message,
+        estimates=estimates,
+        chi_square=float(np.mean(chi_squares)),
+        model=model,
+    )

@@ -1,0 +1,95 @@
+"""Static figures of results: the same three views that the applets show."""
+
+import io
+import math
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from taskseq_core.analysis import panels
+from taskseq_core.analysis.geometry import geometries
+from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.traces import histogram_model, plot_model
+from taskseq_core.errors import InputError
+from taskseq_core.inputs import write_file
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+__all__ = ["VIEWS", "figure", "render", "save_plot"]
+
+VIEWS = ("traces", "histogram", "sequence")
+FORMATS = ("png", "pdf", "svg")
+MAX_PANELS = 64
+_PANEL_INCHES = (6.0, 4.6)
+_SEQUENCE_INCHES = (13.0, 3.0)
+
+
+def figure(results: Iterable[Result], log: bool = False, view: str | None = None) -> "Figure":
+    """A matplotlib figure with a panel for each result, or a row for each sequence.
+
+    With no `view`, a detection calibration shows its histogram and any other scan its traces.
+    """
+    from matplotlib.figure import Figure
+
+    results = list(results)
+    if view not in (None, *VIEWS):
+        raise InputError(f"unknown view {view!r}: choose from {', '.join(VIEWS)}")
+    if not results:
+        raise InputError("there is no result to plot")
+    count = sum(len(result.sequences) for result in results) if view == "sequence" else len(results)
+    if count > MAX_PANELS:
+        raise InputError(f"that would be {count} plots in one figure; the limit is {MAX_PANELS}")
+
+    if view == "sequence":
+        if not count:
+            raise InputError("this calibration has no sequence to draw: choose another view")
+        width, height = _SEQUENCE_INCHES
+        page = Figure(figsize=(width, height * count), layout="constrained")
+        rows = iter(page.subplots(count, 4, squeeze=False, width_ratios=(1.7, 1.1, 1, 1)))
+        for result in results:
+            for trace, geometry in enumerate(geometries(result)):
+                panels.draw_sequence(next(rows), geometry, trace)
+        return page
+
+    columns = 2 if count == 4 else min(count, 3)
+    lines = math.ceil(count / columns)
+    width, height = _PANEL_INCHES
+    page = Figure(figsize=(width * columns, height * lines), layout="constrained")
+    for place, result in enumerate(results, 1):
+        axes = page.add_subplot(lines, columns, place)
+        if view == "histogram" or (view is None and result.kind == "detection"):
+            panels.draw_histogram(axes, histogram_model(result), log)
+        else:
+            panels.draw_traces(axes, plot_model(result), log)
+    return page
+
+
+def render(
+    results: Iterable[Result], format: str = "png", log: bool = False, view: str | None = None
+) -> bytes:
+    """The figure as the bytes of a PNG, PDF or SVG file."""
+    if format not in FORMATS:
+        raise InputError(f"cannot draw a {format!r} file: choose from {', '.join(FORMATS)}")
+    stream = io.BytesIO()
+    with warnings.catch_warnings():
+        # A letter that the font lacks shows as a box, which says as much.
+        warnings.filterwarnings("ignore", "Glyph .* missing from")
+        figure(results, log, view).savefig(stream, format=format, dpi=130)
+    return stream.getvalue()
+
+
+def save_plot(
+    results: Iterable[Result],
+    path: str | os.PathLike[str],
+    log: bool = False,
+    view: str | None = None,
+) -> None:
+    """Write the figure in the format that the file's name ends in."""
+    format = Path(path).suffix.lower().removeprefix(".")
+    if format not in FORMATS:
+        endings = ", ".join(f".{ending}" for ending in FORMATS)
+        raise InputError(f"cannot write a plot to {path}: the name must end in one of {endings}")
+    write_file(path, render(results, format, log, view))

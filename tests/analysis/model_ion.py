@@ -1,0 +1,79 @@
+"""A quick ion for testing fits: it turns a Bloch vector by each point's pulses, with no kernel.
+
+It shares no code with the models that are fitted, and its truth is not what the settings say.
+"""
+
+import math
+from dataclasses import dataclass
+
+import h5py
+import numpy as np
+from scipy.spatial.transform import Rotation
+
+from taskseq_core.analysis import fit
+from taskseq_core.timing.settings import Settings
+
+GAP = 1.6e-6
+BENCH = "taskseq_core.bench.Core"
+
+
+@dataclass(frozen=True)
+class Ion:
+    pi_time: float = 5e-6
+    frequency: float = 200e6
+    phase_latency: float = 80e-9
+    rise_time: float = 20e-9
+    bright_counts: float = 31.0
+    dark_counts: float = 1.0
+    beam_centre: float = 0.0
+    beam_waist: float = 22.1e-6
+    error: float = 0.003
+    power: float = 1.0
+
+    def inversion(self, point):
+        told = point.settings
+        rabi = self.power * math.pi / self.pi_time
+        if point.position is not None:
+            offsets = np.array([point.position - self.beam_centre, self.beam_centre])
+            there, home = np.exp(-(offsets**2) / 2 / self.beam_waist**2)
+            rabi *= there / home
+        detuning = math.tau * told.aom_order * (told.frequency - self.frequency)
+        late = self.phase_latency - told.phase_latency
+        matrices = {}
+        for segment in set(point.segments):
+            times = segment.areas / math.pi * told.pi_time
+            times[0] += late - (self.rise_time - told.rise_time)
+            times[-1] -= late
+            turns = [[0, 0, detuning * GAP]] + [
+                [rabi * math.cos(phase) * time, rabi * math.sin(phase) * time, detuning * time]
+                for phase, time in zip(segment.phases, times, strict=True)
+            ]
+            matrices[segment] = Rotation.from_rotvec(turns).as_matrix()
+        state = np.array([0.0, 0.0, 1.0])
+        for segment in point.segments:
+            for matrix in matrices[segment]:
+                state = matrix @ state
+        return (1 - (1 - 2 * self.error) * state[2]) / 2
+
+    def measure(self, request, settings=None, seed=0, share=1.0, core=BENCH):
+        """The fitted result of a scan, stopped after `share` of its shuffled points."""
+        scan = request.lay_out(settings or Settings())
+        result, random = scan.new_result(core), np.random.default_rng(seed)
+        order = random.permutation(result.missing())
+        for number, (trace, index) in enumerate(order[: round(share * len(order))]):
+            dark = random.random(scan.shots) < self.inversion(scan.point(trace, index))
+            counts = random.poisson(np.where(dark, self.dark_counts, self.bright_counts))
+            result.record(trace, index, counts, 1.8e9 + number)
+        result.fit = fit(result)
+        return result
+
+
+def write(path, result, **changes):
+    """Store a result as ARTIQ does, with some datasets changed, or left out where None."""
+    datasets = result.datasets() | {f"taskseq.{name}": value for name, value in changes.items()}
+    with h5py.File(path, "w") as file:
+        group = file.create_group("datasets")
+        for key, value in datasets.items():
+            if value is not None:
+                group[key] = value
+    return path
