@@ -14,10 +14,11 @@ from taskseq_core.inputs.quantities import (
     parse_number,
     split_quantity,
 )
-from taskseq_core.inputs.text import quote
+from taskseq_core.inputs.text import NOT_UTF8, UNDECODED, quote
 
 _BRACKETED = re.compile(r"(.*?)[\s/_]*[(\[]([^(\[]*)[)\]]:?")
-_SUFFIXED = re.compile(r"(.*?)(?:[\s_]in)?[\s/_,.-]+([^\s/_,.-]+)", re.IGNORECASE)
+_SUFFIXED = re.compile(r"(.*?)(?:[\s_]in)?(?:[\s/_,.-]+|(?=[°º]))([^\s/_,.-]+)", re.IGNORECASE)
+_IN_BRACKETS = re.compile(r"\([0-9.,\s]+\)")
 _UNIT_WORDING = re.compile(r"^(?:in\s+)?(?:(?:units|multiples) of\s+|[x*/\u00d7]\s*)?", re.I)
 
 
@@ -61,6 +62,8 @@ class Column:
 
     def unit(self, dimension: Dimension) -> Unit | None:
         """The unit that the heading gives, if it gives one."""
+        if UNDECODED in self.heading:
+            raise InputError(f"{self.place(None)}: {NOT_UTF8}")
         name = split_heading(self.heading, dimension)[1]
         unit = dimension.unit(name)
         if name and not unit:
@@ -102,9 +105,13 @@ class Column:
     def _split(self, row: int, dimension: Dimension) -> tuple[float, Unit | None]:
         cell = self.cells[row]
         try:
-            if isinstance(cell, str):
-                return split_quantity(cell, dimension, "the value")
-            return parse_number(cell, "the value"), None
+            if not isinstance(cell, str):
+                return parse_number(cell, "the value"), None
+            if UNDECODED in cell:
+                raise InputError(NOT_UTF8)
+            if _IN_BRACKETS.fullmatch(cell):  # as a spreadsheet's accounting format has it
+                raise InputError(f"{quote(cell)} may be negative: write it without brackets")
+            return split_quantity(cell, dimension, "the value")
         except InputError as error:
             raise InputError(f"{self.place(row)}: {error}") from None
 

@@ -1,6 +1,7 @@
 """Decimal commas and thousands separators in a table's cells.
 
-`1,234` and `1.234` each have two readings. The table's other cells settle which, or it is refused.
+`1,234` and `1.234` each have two readings. The other cells of the column, or else of the table,
+settle which is meant.
 """
 
 import re
@@ -18,32 +19,50 @@ _GROUPED = re.compile(
 
 
 @dataclass(frozen=True)
-class DecimalMarks:
-    """What a table is known to use as its decimal mark."""
+class Marks:
+    """The marks that some cells are seen to use, and those that they use in a doubtful way."""
 
-    point: bool
-    comma: bool
+    decimal: frozenset[str] = frozenset()
+    thousands: frozenset[str] = frozenset()
+    doubtful: frozenset[str] = frozenset()
 
-    def plain(self, cell: str) -> str | None:
-        """The cell with a decimal point and no grouping, or None if it has two readings."""
-        if match := _TWO_READINGS.fullmatch(cell):
-            certain = self.comma and not self.point if match[1] == "," else not self.comma
-            return cell.replace(",", ".") if certain else None
-        if not _ONE_MARK.fullmatch(cell) and (match := _GROUPED.fullmatch(cell)):
-            cell = cell.replace(match[1], "")
-        return cell.replace(",", ".") if _ONE_MARK.fullmatch(cell) else cell
+    def __or__(self, other: "Marks") -> "Marks":
+        return Marks(
+            self.decimal | other.decimal,
+            self.thousands | other.thousands,
+            self.doubtful | other.doubtful,
+        )
+
+    def reading(self, mark: str) -> str | None:
+        """What stands for `mark` in a plain number, if these cells show it: a point, or nothing."""
+        if self.decimal == {mark} and mark not in self.thousands:
+            return "."
+        return "" if mark in self.thousands and mark not in self.decimal else None
 
 
-def find_decimal_marks(cells: Iterable[str], delimiter: str) -> DecimalMarks:
-    """The marks in those cells that have only one reading."""
-    certain, doubtful = set(), set()
+def find_marks(cells: Iterable[str]) -> Marks:
+    decimal, thousands, doubtful = set(), set(), set()
     for cell in cells:
         if match := _TWO_READINGS.fullmatch(cell):
             doubtful.add(match[1])
         elif match := _ONE_MARK.fullmatch(cell):
-            certain.add(match[1])
+            decimal.add(match[1])
         elif match := _GROUPED.fullmatch(cell):
-            certain.add(match[2])
-    # Spreadsheets separate by semicolons because the comma is their decimal mark.
-    by_delimiter = delimiter == ";" and "," in doubtful and "." not in certain
-    return DecimalMarks(point="." in certain, comma="," in certain or by_delimiter)
+            thousands.add(match[1])
+            decimal.update(match[2] or "")
+    return Marks(frozenset(decimal), frozenset(thousands), frozenset(doubtful))
+
+
+def plain_number(cell: str, column: Marks, table: Marks, delimiter: str) -> str | None:
+    """The cell with a decimal point and no separators, or None if nothing settles its reading."""
+    if match := _TWO_READINGS.fullmatch(cell):
+        mark = match[1]
+        for marks in (column, table):
+            if (reading := marks.reading(mark)) is not None:
+                return cell.replace(mark, reading)
+        # Spreadsheets separate by semicolons where the comma is the decimal mark.
+        usual = "," if delimiter == ";" and "," in table.doubtful else "."
+        return cell.replace(mark, ".") if mark == usual and not table.decimal else None
+    if not _ONE_MARK.fullmatch(cell) and (match := _GROUPED.fullmatch(cell)):
+        cell = cell.replace(match[1], "")
+    return cell.replace(",", ".") if "," in cell and _ONE_MARK.fullmatch(cell) else cell

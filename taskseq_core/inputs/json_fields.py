@@ -13,7 +13,7 @@ from taskseq_core.inputs.text import quote
 # Strings are matched too, so that nothing inside one is touched. What is left open matches to its
 # end, which keeps the search linear.
 _STRING = r'"(?:[^"\\]++|\\.?)*+"?'
-_COMMENT = re.compile(rf"{_STRING}|(//[^\n]*|/\*.*?(?:\*/|\Z))", re.DOTALL)
+_COMMENT = re.compile(rf"{_STRING}|((?://|```)[^\n]*|/\*.*?(?:\*/|\Z))", re.DOTALL)
 _LAST_COMMA = re.compile(rf"{_STRING}|(,)(?=\s*+[\]}}])", re.DOTALL)
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.arithmetic import NUMBER, evaluate
-from taskseq_core.inputs.text import quote
+from taskseq_core.inputs.text import FULL_WIDTH, quote
 
 MAX_QUANTITY_LENGTH = 200
 MAX_LIST_LENGTH = 100_000
@@ -132,6 +132,7 @@ def split_quantity(text: str, dimension: Dimension, name: str) -> tuple[float, U
     if _PLAIN.fullmatch(text):
         return float(text), None
 
+    text = text.translate(FULL_WIDTH)
     folded = _fold(text)
     if _NOT_FINITE.search(folded):
         raise InputError(f"{name} must be finite, not {quote(text)}")

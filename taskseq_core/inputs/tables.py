@@ -1,17 +1,18 @@
 """The one reader of tables, however a spreadsheet, a script or a person has saved them."""
 
 import csv
+import operator
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
+from functools import partial, reduce
+from itertools import islice, zip_longest
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.columns import Column
-from taskseq_core.inputs.decimal_marks import find_decimal_marks
+from taskseq_core.inputs.decimal_marks import find_marks, plain_number
 from taskseq_core.inputs.quantities import ANGLE, FREQUENCY, LENGTH, TIME, VOLTAGE
-from taskseq_core.inputs.text import quote
+from taskseq_core.inputs.text import FULL_WIDTH, quote
 
 MAX_ROWS = 10_000
 MAX_COLUMNS = 1024
@@ -23,11 +24,13 @@ MAX_TITLE_LINES = 200
 # Rarest first, since a heading may hold the later ones: `position, um; E1, V`.
 _DELIMITERS = "\t;|, "
 _WORD = re.compile(r'"[^"]*"|\S+(?:\s[(\[][^)\]]{0,40}[)\]])?')
-_INVISIBLE = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+# Characters that do not show, and the fence that comes along with a table copied from Markdown.
+_IGNORED = re.compile(r"[\u200b-\u200f\u202a-\u202e\u2060\ufeff]|^```\w*$", re.MULTILINE)
 _NUMERIC = re.compile(r"[+\-\u2212]?(?:[.,]?[0-9]|pi\b|\u03c0)")
-_RULE = re.compile(r"[:+]?[-=]{3,}[-=:+]*")
+_DATE_OR_TIME = re.compile(r"[0-9]+(?:[-:][0-9]|[./][0-9]+[./][0-9])")
+_RULE = re.compile(r"[:+]?[-=][-=:+]*")
 # A spreadsheet's failed cell, such as #N/A or #DIV/0!, must not pass for a comment.
-_FAILED_CELL = re.compile(r"#(?:N/?[AVB]|[A-Z/0]+[!?])")
+_FAILED_CELL = re.compile(r"#(?:N/?[AVBD]|\w[\w/]*[!?])")
 _END = "\0"  # read_text lets no such character through
 
 
@@ -51,9 +54,9 @@ def parse_table(
     notes = dict(enumerate(lines[: start - 1], 1))
     rows: dict[int, list[str]] = {}
     for line, cells in _rows(lines, start, delimiter, source):
-        if _is_comment(cells, lines[line - 1]):
+        if _is_comment(cells):
             notes[line] = lines[line - 1]
-        elif not rows and all(_RULE.fullmatch(cell) for cell in cells if cell):
+        elif all(_RULE.fullmatch(cell) for cell in cells if cell):
             continue
         elif not rows and _is_unit_row(cells):
             headings = _add_units(headings, cells, f"{source}, line {line}")
@@ -68,7 +71,7 @@ def parse_table(
 def _lines(text: str, source: str) -> list[str]:
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{source} has more than the limit of {MAX_LINES:,} lines")
-    lines = _INVISIBLE.sub("", text).split("\n")
+    lines = _IGNORED.sub("", text).translate(FULL_WIDTH).split("\n")
     if not any(line.strip() for line in lines):
         raise InputError(f"{source} is empty")
     for number, line in enumerate(lines, 1):
@@ -130,15 +133,23 @@ def _find_header(
                     header, header_is_comment = (number, delimiter, cells), bare != line
                 break
         else:
-            words = re.split(r"[\s,;|\"']+", line)
-            if bare == line and sum(bool(_NUMERIC.match(word)) for word in words) > 1:
-                if header and _NUMERIC.match(next(filter(None, words))):
+            if bare == line and _holds_numbers(line, header[1] if header else _DELIMITERS):
+                if header:
                     break
                 first_numbers = first_numbers or number
     if header is None:
         where = f"{source}, line {first_numbers or 1}, column 1"
         raise InputError(f"{where}: found no header that names the columns, such as `{example}`")
     return header
+
+
+def _holds_numbers(line: str, delimiters: str) -> bool:
+    """Whether two or more cells are numbers, with any of these delimiters."""
+    rows = (_split(line, delimiter) for delimiter in delimiters)
+    return any(
+        sum(bool(_NUMERIC.match(cell)) and not _DATE_OR_TIME.match(cell) for cell in cells) > 1
+        for cells in rows
+    )
 
 
 def _rows(
@@ -173,10 +184,10 @@ def _going_on(line: str, remaining: Iterator[tuple[int, str]]) -> Iterator[str]:
     yield _END
 
 
-def _is_comment(cells: list[str], line: str) -> bool:
-    if _FAILED_CELL.match(cells[0]) or (len(cells) > 1 and re.fullmatch("##+", cells[0])):
-        return line.lstrip().startswith(cells[0] + " ") and not _NUMERIC.match(cells[-1])
-    return cells[0].startswith("#")
+def _is_comment(cells: list[str]) -> bool:
+    # A column that is too narrow for its number shows, and may be saved, as ####.
+    too_narrow = len(cells) > 1 and re.fullmatch("##+", cells[0]) and _NUMERIC.match(cells[1])
+    return cells[0].startswith("#") and not (too_narrow or _FAILED_CELL.fullmatch(cells[0]))
 
 
 def _is_unit_row(cells: list[str]) -> bool:
@@ -206,21 +217,21 @@ def _place(source: str, header: int, lines: list[int], column: int, row: int | N
 def _columns(
     headings: list[str], rows: dict[int, list[str]], start: int, delimiter: str, source: str
 ) -> list[Column]:
-    marks = find_decimal_marks((cell for cells in rows.values() for cell in cells), delimiter)
+    grid = list(zip_longest(headings, *rows.values(), fillvalue=""))
+    marks = [find_marks(cells) for _, *cells in grid]
+    table_marks = reduce(operator.or_, marks)
     # Columns with no heading at the left are a margin, or the row numbers that pandas writes.
     margin = next(index for index, heading in enumerate(headings) if heading)
     lines = list(rows)
     columns = []
-    for index in range(margin, max(len(headings), *map(len, rows.values()))):
+    for index, (heading, *cells) in enumerate(grid[margin:], margin):
         place = partial(_place, source, start, lines, index)
-        heading = headings[index] if index < len(headings) else ""
         plain: list[object] = []
-        for row, cells in enumerate(rows.values()):
-            cell = cells[index] if index < len(cells) else ""
+        for row, cell in enumerate(cells):
             if cell and not heading:
                 advice = "; with decimal commas, separate by semicolons" * (delimiter == ",")
                 raise InputError(f"{place(row)}: {quote(cell)} has no heading above it{advice}")
-            if (value := marks.plain(cell)) is None:
+            if (value := plain_number(cell, marks[index], table_marks, delimiter)) is None:
                 raise InputError(
                     f"{place(row)}: {quote(cell)} is ambiguous, since its mark may be decimal or "
                     "separate thousands: use one decimal mark throughout, and no separators"

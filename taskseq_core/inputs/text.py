@@ -23,7 +23,13 @@ _NOT_TEXT = {
     b"\x1f\x8b": "compressed: unpack it first",
 }
 # The degree, plus-minus and micro signs are the same byte in nearly every Windows code page.
-_NEEDS_CODE_PAGE = re.compile(rb"[^\x00-\x7f\xb0\xb1\xb5]")
+_IN_EVERY_CODE_PAGE = {0xDC00 + byte: byte for byte in b"\xb0\xb1\xb5"}
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+UNDECODED = "\N{REPLACEMENT CHARACTER}"
+NOT_UTF8 = "the file is not UTF-8, and does not say which code page it uses: save it as UTF-8"
+# For `str.translate`: East Asian keyboards type wide forms of ASCII. Delimiters and the quotation
+# mark stay wide, since in a note they are not meant as such.
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F) if chr(code) not in ',;|"'}
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a\x1c-\x1f]")
 
@@ -34,8 +40,12 @@ def quote(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
-def read_text(path: str | os.PathLike[str]) -> str:
-    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and `\\n` line ends."""
+def read_text(path: str | os.PathLike[str], *, any_code_page: bool = False) -> str:
+    """The text of a UTF-8, UTF-16 or UTF-32 file, with no byte-order mark and `\\n` line ends.
+
+    A file in a code page is refused if its meaning depends on which one. With `any_code_page`, each
+    such character reads as `UNDECODED` instead, for a caller that may have no use for it.
+    """
     try:
         if Path(path).is_dir():  # Windows would call this a denied permission
             raise InputError(f"{path} is a folder, not a file")
@@ -51,7 +61,7 @@ def read_text(path: str | os.PathLike[str]) -> str:
         if data.startswith(signature):
             raise InputError(f"{path} is {kind}")
     # DOS programs end a file with Ctrl-Z.
-    text = _decode(data, path).lstrip("\ufeff").removesuffix("\x1a")
+    text = _decode(data, path, any_code_page).lstrip("\ufeff").removesuffix("\x1a")
     if _CONTROL.search(text):
         raise InputError(f"{path} is not a text file")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -70,20 +80,19 @@ def _encoding(data: bytes) -> str:
     return "utf-8"
 
 
-def _decode(data: bytes, path: str | os.PathLike[str]) -> str:
+def _decode(data: bytes, path: str | os.PathLike[str], any_code_page: bool) -> str:
     encoding = _encoding(data)
     try:
         return data.decode(encoding)
-    except UnicodeDecodeError as error:
+    except UnicodeDecodeError:
         if encoding != "utf-8" or 0 in data:
             raise InputError(f"{path} is not a text file, or is cut short") from None
-        if not _NEEDS_CODE_PAGE.search(data):
-            return data.decode("latin-1")
-        lines = (data[: error.start] + b"?").splitlines()
-        raise InputError(
-            f"{path}, line {len(lines)}, column {len(lines[-1])}: the file is not UTF-8, and does "
-            "not say which code page it uses: save it as UTF-8"
-        ) from None
+    text = data.removeprefix(codecs.BOM_UTF8).decode("utf-8", "surrogateescape")
+    text = text.translate(_IN_EVERY_CODE_PAGE)
+    if not any_code_page and (byte := _STRAY_BYTE.search(text)):
+        lines = re.split(r"\r\n?|\n", text[: byte.end()])
+        raise InputError(f"{path}, line {len(lines)}, column {len(lines[-1])}: {NOT_UTF8}")
+    return _STRAY_BYTE.sub(UNDECODED, text)
 
 
 def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:

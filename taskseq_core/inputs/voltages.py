@@ -20,6 +20,7 @@ _POSITION = Field({"position", "positions", "pos", "ionposition", "axialposition
 # Second choice, since a compensation electrode may have one of these names.
 _COORDINATE = Field({"x", "y", "z"}, LENGTH)
 _NOT_ELECTRODES = {"", "index", "row", "step", "unnamed0", "note", "notes", "comment", "comments"}
+_REMARK = re.compile(r"(?!(?:nan|inf|none|null|gnd|ground)\b)[^\W\d]{3}", re.IGNORECASE)
 _MILLIVOLTS = re.compile(r"\b(?:mV|millivolts?)\b", re.IGNORECASE)
 
 
@@ -37,12 +38,11 @@ class VoltageTable:
 
 def read_voltage_table(path: str | os.PathLike[str]) -> VoltageTable:
     """Read a table with a column such as `position (um)`, and one column for each electrode."""
-    table = parse_table(read_text(path), str(path), _is_header, "position (um),E1,E2")
+    text = read_text(path, any_code_page=True)
+    table = parse_table(text, str(path), _is_header, "position (um),E1,E2")
     position = find_column(table.columns, _POSITION) or _coordinate(table.columns)
     electrodes = [
-        column
-        for column in table.columns
-        if column is not position and name_key(column.heading) not in _NOT_ELECTRODES
+        column for column in table.columns if column is not position and _is_electrode(column)
     ]
     if not electrodes:
         raise InputError(f"{position.place(None)}: there is no electrode column beside this one")
@@ -63,6 +63,15 @@ def read_voltage_table(path: str | os.PathLike[str]) -> VoltageTable:
 
 def _is_header(headings: list[str]) -> bool:
     return any(_POSITION.matches(heading) or _COORDINATE.matches(heading) for heading in headings)
+
+
+def _is_electrode(column: Column) -> bool:
+    """False for row numbers and remarks. In doubt it is true: a dropped column shifts the rest."""
+    if name_key(column.heading) in _NOT_ELECTRODES:
+        return False
+    named_like_one = re.search(r"\d", column.heading) or split_heading(column.heading, VOLTAGE)[1]
+    cells = [str(cell) for cell in column.cells if cell]
+    return bool(named_like_one or not cells or not all(map(_REMARK.match, cells)))
 
 
 def _coordinate(columns: list[Column]) -> Column:

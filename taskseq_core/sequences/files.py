@@ -15,7 +15,7 @@ from taskseq_core.inputs.columns import Field, find_column
 from taskseq_core.inputs.json_fields import json_columns, parse_json
 from taskseq_core.inputs.quantities import ANGLE, PLAIN_NUMBER
 from taskseq_core.inputs.tables import parse_table
-from taskseq_core.inputs.text import quote
+from taskseq_core.inputs.text import UNDECODED, quote
 from taskseq_core.sequences import files_columns as own
 from taskseq_core.sequences import qctrl
 from taskseq_core.sequences.sequence import Sequence
@@ -28,7 +28,7 @@ _LABELS = (Field({"label"}), Field({"name"}))
 _Z_PHASES = Field({"zphases"}, ANGLE)
 _CROSSTALK = Field({"crosstalk"})
 # A table's title may start with a bracket, so a list is JSON only if a value follows.
-_JSON = re.compile(r'(?:\s|//[^\n]*+|/\*.*?\*/)*+(?:\{|\[\s*[\[\]{"])', re.DOTALL)
+_JSON = re.compile(r'(?:\s|(?://|```)[^\n]*+|/\*.*?\*/)*+(?:\{|\[\s*[\[\]{"])', re.DOTALL)
 
 
 def read_sequence(path: str | os.PathLike[str]) -> Sequence:
@@ -36,9 +36,11 @@ def read_sequence(path: str | os.PathLike[str]) -> Sequence:
 
     A sequence that has no label in the file takes the file's name, without the extension.
     """
-    text, source = read_text(path), str(path)
+    text, source = read_text(path, any_code_page=True), str(path)
     is_json = _JSON.match(text) or (Path(path).suffix.lower() == ".json" and _lacks_header(text))
     if is_json:
+        if UNDECODED in text:  # it may be in the label, so here a code page is refused
+            text = read_text(path)
         return _from_json(parse_json(text, source), source, Path(path).stem)
     table = parse_table(text, source, _is_header, "area,phase")
     own.check_version(table.columns)
@@ -84,6 +86,8 @@ def _from_json(fields: object, source: str, default_label: str) -> Sequence:
         raise InputError(f'{source} must be one JSON object, with the lists "areas" and "phases"')
     lists, singles = json_columns(fields, source)
     versioned = own.check_version(lists + singles)
+    if not versioned and (detuning := find_column(singles, own.DETUNING)):
+        own.check_resonant(detuning)
     if qctrl.is_control([column.heading for column in lists]):
         sequence = qctrl.from_columns(lists, singles, source)
     else:

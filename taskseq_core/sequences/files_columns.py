@@ -35,7 +35,7 @@ _VERSION = Field({"formatversion"})
 
 _OTHER_ANGLE_UNIT = re.compile(
     r"\b(?:in|units?(?: of|:| =)?|multiples of)\s+(?:turns|2? ?(?:pi|\u03c0))(?![\w/])"
-    r"|(?<![\d\s])\s*\b(?:deg|degs|degrees?)\b|^\s*deg",
+    r"|(?<![\d\s-])\s*\b(?:deg|degs|degrees?)\b|^\s*deg",
     re.IGNORECASE,
 )
 # As radians, a pulse of seven turns or a phase of over two is much less likely than a lost "deg".
@@ -51,12 +51,8 @@ def build(source: str, *arguments: Any) -> Sequence:
 
 
 def is_header(headings: list[str]) -> bool:
-    found = {
-        index
-        for index, field in enumerate((AREA, PHASE, DURATION))
-        if any(map(field.matches, headings))
-    }
-    return len(found) > 1 or any(map(_VERSION.matches, headings))
+    found = sum(any(map(field.matches, headings)) for field in (AREA, PHASE, DURATION))
+    return found > 1 or any(map(_VERSION.matches, headings))
 
 
 def check_version(columns: list[Column]) -> bool:
@@ -110,7 +106,7 @@ def _from_columns(
     check_lengths(phase, duration, detuning, amplitude)
     _check_no_unit_column(find_column(singles, _UNITS))
     if detuning:
-        check_resonant(detuning, detuning.values(_ANY_RATE))
+        check_resonant(detuning)
     if amplitude:
         check_one_amplitude(amplitude, amplitude.values(_ANY_RATE))
     if area:
@@ -131,8 +127,8 @@ def read_durations(column: Column) -> list[float]:
     return durations
 
 
-def check_resonant(column: Column, detunings: list[float]) -> None:
-    for row, detuning in enumerate(detunings):
+def check_resonant(column: Column) -> None:
+    for row, detuning in enumerate(column.values(_ANY_RATE)):
         if detuning:
             raise InputError(
                 f"{column.place(row)}: the detuning is {quote(column.cells[row])}, and taskseq "

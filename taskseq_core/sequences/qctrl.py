@@ -61,7 +61,7 @@ def from_columns(lists: list[Column], singles: list[Column], source: str) -> Seq
     if not duration.cells:
         raise InputError(f"{source} has no pulses")
     if detuning:
-        check_resonant(detuning, detuning.values(DETUNING.dimension))
+        check_resonant(detuning)
 
     if cartesian:
         points = list(zip(first.values(PLAIN_NUMBER), second.values(PLAIN_NUMBER), strict=True))
