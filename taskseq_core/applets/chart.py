@@ -14,6 +14,8 @@ class ChartView(ResultView):
     def __init__(self) -> None:
         super().__init__()
         self.plot = new_plot()
+        # Room for the number of a tick at the very top.
+        self.plot.layout.setContentsMargins(0, 8, 4, 0)
         self.canvas.addItem(self.plot)
         self.log_scale = QtWidgets.QCheckBox("Log scale")
         self.header.addWidget(self.log_scale)

@@ -106,10 +106,10 @@ class SequenceView(ResultView):
         names = [shortened(s.label, 40) or f"Sequence {n + 1}" for n, s in enumerate(sequences)]
         self.choice.clear()
         self.choice.addItems(names)
-        # The plain pulse is the dullest to look at, so another comes first.
-        composite = [place for place, sequence in enumerate(sequences) if len(sequence) > 1]
-        place = names.index(chosen) if chosen in names else len(names) - 1
-        self.choice.setCurrentIndex(place if place in composite or not composite else composite[-1])
+        # A plain pulse is the dullest to look at: start from the shortest composite one.
+        composite = {place: s.area for place, s in enumerate(sequences) if len(s) > 1}
+        shortest = min(composite, key=composite.__getitem__, default=0)
+        self.choice.setCurrentIndex(names.index(chosen) if chosen in names else shortest)
 
     def _suggest(self, crosstalk: float) -> None:
         """The user's value stays until a scan or a sequence brings another of its own."""

@@ -103,7 +103,7 @@ class ResultView(QtWidgets.QWidget):
             else:
                 self._show_message(WAITING)
         except InputError as error:
-            self._show_message(f"Nothing to draw yet: {error}.")
+            self._show_message(f"Nothing to draw: {error}.")
         except Exception as error:
             fault = f"{type(error).__name__}: {error}"
             if fault != self._last_fault:

@@ -3,7 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from taskseq_core.scans import Ramsey
 from taskseq_core.sequences import MAX_PULSES, Sequence
+from taskseq_core.timing.settings import Settings
 
 
 def choose(view, label):
@@ -63,7 +65,7 @@ def test_crosstalk_starts_at_the_value_that_was_designed_for_or_measured(open_vi
     tailored = Sequence([1, 2], [0, 1], "tailored", crosstalk=[0.13])
     view = open_view("sequence", scan(0, sequences=(tailored,)).datasets())
     assert view.crosstalk.value() == 0.13
-    view.feed(scan(0, kind="ramsey", parameters={"epsilon": 0.04}).datasets())
+    view.feed(Ramsey(epsilon=0.04).lay_out(Settings()).new_result("core").datasets())
     assert view.crosstalk.value() == 0.04
 
 

@@ -87,7 +87,7 @@ def test_no_dataset_can_break_a_view(open_view, scan, module):
     @given(st.dictionaries(st.sampled_from(view.datasets()), JUNK, min_size=1, max_size=2))
     def check(changes):
         view.feed({**good, **changes})
-        assert view.canvas.isVisible() or view.message.text().startswith("Nothing to draw yet")
+        assert view.canvas.isVisible() or view.message.text().startswith("Nothing to draw")
 
     check()
     view.feed(good)
