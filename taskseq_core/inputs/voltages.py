@@ -42,8 +42,13 @@ def read_voltage_table(path: str | os.PathLike[str]) -> VoltageTable:
     table = parse_table(text, str(path), _is_header, "position (um),E1,E2")
     position = find_column(table.columns, _POSITION) or _coordinate(table.columns)
     electrodes = [
-        column for column in table.columns if column is not position and _is_electrode(column)
+        column
+        for column in table.columns
+        if column is not position and name_key(column.heading) not in _NOT_ELECTRODES
     ]
+    # Only at the right: elsewhere, a column dropped by mistake would shift the electrodes after it.
+    while electrodes and _is_remarks(electrodes[-1]):
+        electrodes.pop()
     if not electrodes:
         raise InputError(f"{position.place(None)}: there is no electrode column beside this one")
     _check_volts(table, electrodes)
@@ -65,13 +70,10 @@ def _is_header(headings: list[str]) -> bool:
     return any(_POSITION.matches(heading) or _COORDINATE.matches(heading) for heading in headings)
 
 
-def _is_electrode(column: Column) -> bool:
-    """False for row numbers and remarks. In doubt it is true: a dropped column shifts the rest."""
-    if name_key(column.heading) in _NOT_ELECTRODES:
-        return False
-    named_like_one = re.search(r"\d", column.heading) or split_heading(column.heading, VOLTAGE)[1]
+def _is_remarks(column: Column) -> bool:
+    like_electrode = re.search(r"\d", column.heading) or split_heading(column.heading, VOLTAGE)[1]
     cells = [str(cell) for cell in column.cells if cell]
-    return bool(named_like_one or not cells or not all(map(_REMARK.match, cells)))
+    return bool(cells) and not like_electrode and all(map(_REMARK.match, cells))
 
 
 def _coordinate(columns: list[Column]) -> Column:

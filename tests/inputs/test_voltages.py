@@ -65,8 +65,9 @@ def test_a_table_that_numpy_saved(tmp_path):
         ("position (um),E1,axial (MHz)\n1,1,1\n2,2,2\n", "column 3: 'MHz' .* not a unit"),
         ("position (um),E1,,E3\n1,1,1,1\n2,2,2,2\n", "line 2, column 3: .* no heading"),
         ("position (um),left,right\n1,,1\n2,,2\n", "line 2, column 2: the value is empty"),
-        ("position (um),left,right\n1,GND,1\n2,GND,2\n", "line 2, column 2: the value 'GND'"),
-        ("position (um),left,right\n1,nan,1\n2,nan,2\n", "line 2, column 2: .*finite"),
+        ("position (um),left,right\n1,open,1\n2,open,2\n", "line 2, column 2: the value 'open'"),
+        ("position (um),left,right\n1,1,GND\n2,2,GND\n", "line 2, column 3: the value 'GND'"),
+        ("position (um),left,right\n1,1,nan\n2,2,nan\n", "line 2, column 3: .*finite"),
         ("All in mV\nposition (um),E1\n1,1\n2,2\n", "line 2, column 2: .* line 1 speaks of milli"),
     ],
 )
