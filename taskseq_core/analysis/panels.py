@@ -101,7 +101,7 @@ def draw_histogram(axes: "Axes", model: HistogramModel, log: bool) -> None:
         entries.append((bars, trace.label))
     line = axes.axvline(model.threshold - 0.5, color=palette.GUIDE, linestyle="--", linewidth=1)
     most = max(max(trace.shots.max() for trace in model.traces), 1)
-    axes.set_ylim((0.5, 2 * most) if log else (0, 1.08 * most))
+    axes.set_ylim((0.5, 2 * most) if log else (0, 1.15 * most))
     if log:
         axes.set_yscale("log")
     _frame(axes, model, [(line, f"bright from {model.threshold}"), *entries])

@@ -12,6 +12,7 @@ from taskseq_core.sequences import Sequence
 from taskseq_core.timing.settings import Settings
 
 _NS = 1e-9
+_GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 _MOST_LATENCY_UNITS = 400
 
 
@@ -89,7 +90,8 @@ class Rabi:
     """Rabi flopping in one pulse, and in the same time cut into `chop` pulses to a pi time.
 
     Each opening of the switch loses the rise time, so the chopped trace flops at another rate
-    unless the stored rise time is right. `length` is in stored pi times; the result's x is in s.
+    unless the stored rise time is right. `length` is in stored pi times, and each point moves by
+    up to half a step. The result's x is the time played, in s.
     """
 
     length: tuple[float, ...] = evenly(2.0, 26.0, 41)
@@ -100,19 +102,21 @@ class Rabi:
         settings = _whole_rise(settings)
         chop = whole(self.chop, "chop", 2, 20)
         length = axis(self.length, "length", 0, 400, "pi times")
-        # Every piece is the same, so the rise time changes the rate alone, however large it is.
-        piece = round(settings.pi_time / chop / _NS) * _NS
-        pieces = np.rint(length * chop).astype(int)
-        area = math.pi * piece / settings.pi_time
+        # On an even grid a fast flop can look exactly like a slow one, so the points are staggered.
+        step = np.ptp(length) / max(length.size - 1, 1)
+        stagger = (np.arange(length.size) * _GOLDEN_RATIO + 0.5) % 1 - 0.5
+        length = np.abs(length + step * stagger * (length > 0))
+        pieces = np.maximum(np.rint(length * chop), 1).astype(int)
+        x = pieces * np.rint(length * settings.pi_time / pieces / _NS) * _NS
 
         def point(trace: int, index: int) -> Point:
-            if trace or not pieces[index]:
-                return Point((_pulse(area),) * pieces[index], settings)
-            return Point((_pulse(area * pieces[index]),), settings)
+            count = pieces[index] if trace else 1
+            piece = _pulse(math.pi * x[index] / count / settings.pi_time)
+            return Point((piece,) * count * len(piece), settings)
 
         labels = ("one pulse", "chopped")
-        parameters = {"piece": piece, "limits": _limits("pi_time", "rise_time")}
-        return Scan("rabi", pieces * piece, labels, self.shots, settings, point, (), parameters)
+        parameters = {"piece": settings.pi_time / chop, "limits": _limits("pi_time", "rise_time")}
+        return Scan("rabi", x, labels, self.shots, settings, point, (), parameters)
 
 
 @dataclass(frozen=True)
@@ -121,7 +125,7 @@ class Latency:
 
     The unit is 2t at phase 0 and t at pi in one opening, then t at pi in another. It leaves twice
     the error in the latency, and nothing of an error in the rise time or the pi time. One trace
-    repeats it so often that its fringes are `fringe` apart, and the other a fifth as often.
+    repeats it so often that its fringes are `fringe` apart, and the other a seventh as often.
     """
 
     latency: tuple[float, ...] = evenly(-40e-9, 240e-9, 36)
@@ -135,7 +139,7 @@ class Latency:
         x = np.rint(axis(self.latency, "latency", low, high, "s") / _NS) / 1e9
         fringe = number(self.fringe, "fringe", 10e-9, 10e-6, "s")
         many = min(max(round(settings.pi_time / fringe), 2), _MOST_LATENCY_UNITS)
-        counts = (max(many // 5, 1), many)
+        counts = (max(round(many / 7), 1), many)
         # However wrong the assumed latency, the phase must step while the light is on.
         area = math.pi * max(400e-9, np.ptp(x) + 100e-9) / settings.pi_time
         unit = (Sequence([2 * area, area], [0.0, math.pi]), Sequence([area], [math.pi]))

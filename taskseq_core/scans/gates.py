@@ -54,8 +54,8 @@ class Position:
 
     sequences: str = "simple,sk1,task1-tmin"
     angle: str = "pi"
-    position: tuple[float, ...] = evenly(-60e-6, 60e-6, 41)
-    shots: int = 100
+    position: tuple[float, ...] = evenly(-50e-6, 50e-6, 51)
+    shots: int = 200
 
     def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
         x = axis(self.position, "position", -0.1, 0.1, "m")

@@ -18,7 +18,6 @@ _LEAST_SHOTS = 50
 _LEAST_DARK_SHOTS = 20
 _LEAST_FIDELITY = 0.8
 _MOST_LOST = 0.02
-_BINS = 100
 # The share of shots that may have any count at all, as when a stray flash reaches the PMT.
 _STRAY = 1e-4
 # A bin's count is Poisson, which is the limit of many trials that each seldom succeed.
@@ -60,7 +59,8 @@ def _fit_mixture(histogram: np.ndarray) -> tuple[Solution, float]:
     below = np.pad(np.cumsum(histogram, axis=1), ((0, 0), (1, 0))) / totals
     low, high, top = (int(np.searchsorted(below.mean(axis=0), q)) for q in (0.005, 0.8, 0.995))
     top += 5 + int(3 * math.sqrt(top))
-    edges = np.arange(0, top + 1, -(-top // _BINS))
+    # Bins a quarter of a Poisson width wide, and never less than one count.
+    edges = np.unique(np.rint(np.arange(0, math.sqrt(top), 1 / 8) ** 2).astype(int))
     seen = below[:, np.minimum(edges, histogram.shape[1])]
 
     def predict(values: Values) -> np.ndarray:

@@ -40,7 +40,7 @@ def fit(result: Result) -> Fit:
     require_points(result, 6)
     span, period = np.ptp(result.x), _period(result, 1)
     # Searching past both ends finds out a latency that the scan missed.
-    reach = (result.x.min() - span, result.x.max() + span)
+    reach = (result.x.min() - span / 2, result.x.max() + span / 2)
     latencies = grid(*reach, min(period, span) / 16).astype(np.float32)
     rates = grid(*_RATE, period / span / 16).astype(np.float32)
 

@@ -113,5 +113,5 @@ def fit(result: Result) -> Fit:
         verdict.too_uncertain("beam waist", waist, 0.1 * waist.value),
         verdict.too_uncertain("beam centre", centre, 0.1 * solution.values["reach"]),
     ]
-    message = f"The beam's centre is at {centre}, and its waist (1/e² radius) is {waist}."
+    message = f"The beam is centred at {centre}, with a 1/e² radius of {waist}."
     return verdict.conclude(solution, checks, message, estimates)

@@ -76,7 +76,7 @@ def fit(result: Result) -> Fit:
             solution, "Calibrate the frequency first, and check that the pi time is roughly right."
         ),
         (
-            shortfall.value > 0.02 + 3 * shortfall.error,
+            shortfall.value > 0.01 + 3 * shortfall.error,
             "The chopped trace stays below the other, as it does off resonance. Calibrate the "
             "frequency first.",
         ),
