@@ -77,6 +77,9 @@ def test_files_that_are_no_results_are_told_apart(tmp_path):
     good = write(tmp_path / "good.h5", Ion().measure(SMALL))
     (tmp_path / "text.h5").write_text("x,y\n", encoding="utf-8")
     (tmp_path / "cut.h5").write_bytes(good.read_bytes()[:3000])
+    blank, heap = bytearray(good.read_bytes()), good.read_bytes().index(b"GCOL")
+    blank[heap + 16 : heap + 528] = bytes(512)
+    (tmp_path / "blank.h5").write_bytes(blank)
     with h5py.File(tmp_path / "other.h5", "w") as file:
         file["datasets/counts"] = [1, 2]
     with h5py.File(good, "a") as file:
@@ -87,6 +90,7 @@ def test_files_that_are_no_results_are_told_apart(tmp_path):
         ("", "is a folder"),
         ("text.h5", "not an HDF5 file"),
         ("cut.h5", "damaged or cut short"),
+        ("blank.h5", "damaged or cut short"),
         ("other.h5", "holds no taskseq scan"),
         ("good.h5", "over the limit"),
     ]:

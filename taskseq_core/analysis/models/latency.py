@@ -42,7 +42,7 @@ def fit(result: Result) -> Fit:
     # Searching past both ends finds out a latency that the scan missed.
     reach = (result.x.min() - span / 2, result.x.max() + span / 2)
     latencies = grid(*reach, min(period, span) / 16).astype(np.float32)
-    rates = grid(*_RATE, period / span / 16).astype(np.float32)
+    rates = grid(*_RATE, max(period / span / 16, 0.02)).astype(np.float32)
 
     def cost(trace: int) -> np.ndarray:
         def ideal(x: np.ndarray) -> np.ndarray:
