@@ -1,9 +1,12 @@
 """Runs a view as an ARTIQ applet. Nothing else in the applets knows of ARTIQ."""
 
+import logging
 import sys
 from typing import Any
 
 from taskseq_core.applets.view import ResultView
+
+logger = logging.getLogger(__name__)
 
 
 def launch(view_class: type[ResultView]) -> int:
@@ -13,6 +16,9 @@ def launch(view_class: type[ResultView]) -> int:
         from artiq.applets.simple import SimpleApplet
     except ImportError as error:
         return _refuse(f"applets need ARTIQ ({error}); `taskseq plot` draws a result file without")
+
+    # The dashboard's log takes the level from this form of line.
+    logging.basicConfig(format="%(levelname)s:%(name)s:%(message)s")
 
     class Applet(SimpleApplet):
         def args_init(self) -> None:
@@ -33,6 +39,8 @@ def launch(view_class: type[ResultView]) -> int:
     applet.argparser.prog = f"python -m taskseq_core.applets.{view_class.MODULE}"
     # ARTIQ's default is ::1, which a computer without IPv6 does not have.
     applet.argparser.set_defaults(server="127.0.0.1")
+    # With Python's own hook in place, PyQt aborts the process on an error in any event handler.
+    sys.excepthook = lambda *fault: logger.error("error in the applet", exc_info=fault)
     try:
         applet.run()
     except OSError as error:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pyqtgraph as pg
-from pyqtgraph.Qt import QtGui, QtWidgets
+from pyqtgraph.Qt import QtWidgets
 
 from taskseq_core.analysis import palette
 from taskseq_core.analysis.geometry import Geometry, geometries, geometry, project, sphere_lines
@@ -32,7 +32,7 @@ class SequenceView(ResultView):
     def __init__(self) -> None:
         super().__init__()
         self.phase, self.polygon, self.addressed, self.neighbour = (new_plot() for _ in range(4))
-        label_axes(self.phase, "Time with the light on (µs)", "Phase (rad)")
+        label_axes(self.phase, "Light-on time (µs)", "Phase (rad)")
         self.phase.getAxis("left").setTicks([[(np.pi * at, text) for at, text in _PHASE_TICKS]])
         label_axes(self.polygon, "Σ θ cos φ (rad)", "Σ θ sin φ (rad)")
         self.polygon.setAspectLocked()
@@ -42,7 +42,6 @@ class SequenceView(ResultView):
             sphere.setAspectLocked()
         self._panels = (self.phase, self.polygon, self.addressed, self.neighbour)
         self._columns = 0
-        self._arrange()
 
         self.choice = QtWidgets.QComboBox()
         self.choice.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)
@@ -66,16 +65,15 @@ class SequenceView(ResultView):
         self._suggested: float | None = None
         self._shown: Sequence | None = None
 
-    def resizeEvent(self, event: QtGui.QResizeEvent) -> None:
-        super().resizeEvent(event)
-        self._arrange()
-
-    def _arrange(self) -> None:
+    def arrange(self) -> None:
+        super().arrange()
         columns = 4 if self.width() > _WIDE * self.height() else 2
+        if self.small and columns == 2:
+            columns = 1
         if columns != self._columns:
             self._columns = columns
             self.canvas.clear()
-            for place, plot in enumerate(self._panels):
+            for place, plot in enumerate(self._panels if columns > 1 else [self.phase]):
                 self.canvas.addItem(plot, *divmod(place, columns))
 
     def draw(self, result: Result) -> None:

@@ -21,6 +21,8 @@ DISCONNECTED = "The master has gone, so this is no longer live. Start the applet
 # Between redraws, in seconds. A slow one rests longer, to leave the computer to the experiment.
 SHORTEST_REST = 0.2
 REST_PER_SECOND_DRAWN = 4
+# The dashboard opens an applet under 10 lines of text high, where the text would leave no plot.
+_FEWEST_LINES = 13
 
 
 class ResultView(QtWidgets.QWidget):
@@ -47,17 +49,19 @@ class ResultView(QtWidgets.QWidget):
         self.canvas = pg.GraphicsLayoutWidget()
         self.canvas.setBackground("white")
         self.canvas.ci.setContentsMargins(0, 2, 4, 0)
-        self.header, self.footer = QtWidgets.QHBoxLayout(), QtWidgets.QHBoxLayout()
+        self.hint = TextLabel()
+        above, below = self._details = QtWidgets.QWidget(), QtWidgets.QWidget()
+        self.header, self.footer = QtWidgets.QHBoxLayout(above), QtWidgets.QHBoxLayout(below)
         self.header.addWidget(self.heading, stretch=1)
+        for row in (self.header, self.footer):
+            row.setContentsMargins(0, 0, 0, 0)
 
         self._plots = QtWidgets.QWidget()
         column = QtWidgets.QVBoxLayout(self._plots)
         column.setContentsMargins(6, 4, 6, 4)
         column.setSpacing(2)
-        column.addLayout(self.header)
-        column.addWidget(self.canvas, stretch=1)
-        column.addLayout(self.footer)
-        column.addWidget(self.note)
+        for part in (self.hint, above, self.canvas, below, self.note):
+            column.addWidget(part, stretch=int(part is self.canvas))
         self._pages = QtWidgets.QStackedLayout(self)
         self._pages.addWidget(self.message)
         self._pages.addWidget(self._plots)
@@ -94,11 +98,14 @@ class ResultView(QtWidgets.QWidget):
         started = time.perf_counter()
         try:
             if self._datasets:
-                self.draw(self._result())
+                result = self._result()
+                self.draw(result)
+                self.hint.set_text("Simulated. " * result.simulated + "Enlarge for details.")
                 self.message.set_text("")
                 self._pages.setCurrentWidget(self._plots)
                 if self._disconnected:
                     self.note.set_text(DISCONNECTED)
+                    self.hint.set_text(DISCONNECTED)
                 self.canvas.viewport().repaint()
             else:
                 self._show_message(WAITING)
@@ -116,6 +123,21 @@ class ResultView(QtWidgets.QWidget):
     def draw(self, result: Result) -> None:
         """Update the heading, plots and note. An InputError is shown in their place."""
         raise NotImplementedError
+
+    @property
+    def small(self) -> bool:
+        """Whether there is room for the plot alone."""
+        return self.height() < _FEWEST_LINES * self.fontMetrics().lineSpacing()
+
+    def resizeEvent(self, event: QtGui.QResizeEvent) -> None:
+        super().resizeEvent(event)
+        self.arrange()
+
+    def arrange(self) -> None:
+        """Show as much as the window has room for."""
+        self.hint.setVisible(self.small)
+        for part in (*self._details, self.note):
+            part.setVisible(not self.small)
 
     def _show_message(self, text: str) -> None:
         # The old plot is hidden, so that nobody takes it for the scan that is running.

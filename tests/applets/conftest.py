@@ -35,6 +35,8 @@ def open_view(application, monkeypatch, caplog):
 
     An exception inside Qt's painting, or one that a view logs, fails the test.
     """
+    from pyqtgraph.Qt import QtCore
+
     views, faults = [], []
     monkeypatch.setattr(sys, "excepthook", lambda kind, error, trace: faults.append(error))
 
@@ -52,9 +54,12 @@ def open_view(application, monkeypatch, caplog):
         return view
 
     yield open_view
+    # Left to the garbage collector, a view could be destroyed in the middle of a call into Qt.
     for view in views:
-        view.close()
-    assert faults == []
+        view.deleteLater()
+    application.sendPostedEvents(None, QtCore.QEvent.Type.DeferredDelete)
+    if faults:
+        raise faults[0]
     assert [record.exc_text for record in caplog.get_records("call")] == []
 
 

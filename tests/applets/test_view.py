@@ -31,6 +31,18 @@ def test_the_plot_reaches_the_screen(open_view, scan, module):
 
 
 @every_view
+def test_the_dock_that_the_dashboard_first_opens_is_mostly_plot(open_view, scan, module):
+    view = open_view(module, {})
+    line = view.fontMetrics().lineSpacing()
+    view.resize(17 * line, 9 * line)
+    view.feed(scan().datasets())
+    assert view.canvas.height() > view.height() / 2
+    assert view.hint.isVisible() and view.hint.text().startswith("Simulated.")
+    view.resize(40 * line, 30 * line)
+    assert view.heading.isVisible() and view.note.isVisible() and not view.hint.isVisible()
+
+
+@every_view
 def test_a_view_waits_names_what_is_missing_and_recovers(open_view, scan, module):
     view = open_view(module, {})
     assert view.message.isVisible() and "No scan yet" in view.message.text()
