@@ -128,5 +128,7 @@ def _error(opening: Opening, pulses: list[Pulse], settings: ChannelSettings) -> 
         return sum((a - b) ** 2 for a, b in zip(played, wanted, strict=True))
     rabi = math.pi / (settings.pi_time * 1e9)
     phases = [pulse.phase for pulse in pulses]
-    gates = [Sequence(rabi * np.array(lengths), phases).propagator() for lengths in (played, wanted)]
+    gates = [
+        Sequence(rabi * np.array(lengths), phases).propagator() for lengths in (played, wanted)
+    ]
     return float(np.linalg.norm(gates[0] - gates[1]))

@@ -1,0 +1,68 @@
+"""TTL lines and edge counters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from taskseq_core.bench.error import BenchError
+from taskseq_core.bench.optics import Optics
+
+_LEVEL, _SENSITIVITY, _SAMPLE = 0, 2, 3
+
+
+@dataclass
+class _TtlState:
+    level: bool = False
+    forced: bool = False
+
+
+class Ttl:
+    """A line that may switch a beam, strobe a chip, or time photons."""
+
+    def __init__(self, channel: int, optics: Optics) -> None:
+        self.state = _TtlState()
+        self.listeners: list[Callable[[int, bool], None]] = []
+        self._channel = channel
+        self._optics = optics
+
+    @property
+    def high(self) -> bool:
+        return self.state.level or self.state.forced
+
+    def write(self, time_mu: int, address: int, data: int) -> None:
+        """Take an RTIO event."""
+        if address == _LEVEL:
+            self._set(time_mu, bool(data & 1), self.state.forced)
+        elif address == _SENSITIVITY:
+            self._optics.at(time_mu, self._optics.inputs.set_sensitivity, (self._channel, data & 3))
+        elif address == _SAMPLE:
+            raise BenchError("the bench does not model sampling a TTL input's level")
+
+    def force(self, time_mu: int, on: bool) -> None:
+        """An Urukul's CPLD can also hold an RF switch open, whatever its TTL line says."""
+        self._set(time_mu, self.state.level, on)
+
+    def _set(self, time_mu: int, level: bool, forced: bool) -> None:
+        was_high = self.high
+        self.state.level, self.state.forced = level, forced
+        if self.high != was_high:
+            for listener in self.listeners:
+                listener(time_mu, self.high)
+
+
+class Counter:
+    """An EdgeCounter's gateware. The counting itself is done where the photons arrive."""
+
+    def __init__(self, channel: int, optics: Optics) -> None:
+        self._channel = channel
+        self._optics = optics
+
+    def write(self, time_mu: int, address: int, data: int) -> None:
+        """Take an RTIO event."""
+        self._optics.at(time_mu, self._optics.inputs.configure_counter, (self._channel, data))
+
+
+class Unconnected:
+    """An output whose events change nothing that the bench models, such as the SYNC clock."""
+
+    def write(self, time_mu: int, address: int, data: int) -> None:
+        """Take an RTIO event."""

@@ -1,0 +1,59 @@
+"""As little of ARTIQ as taskseq's kernels need, for a computer that does not have it.
+
+The drivers here are written from the wire protocols. They only ever talk to the bench.
+"""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+
+# Each module of ARTIQ, and the modules here that supply its names.
+_MODULES = {
+    "artiq.experiment": ("language", "environment", "arguments", "syscalls"),
+    "artiq.language.core": ("language",),
+    "artiq.language.environment": ("environment", "arguments"),
+    "artiq.coredevice.exceptions": ("syscalls",),
+    "artiq.coredevice.rtio": ("syscalls",),
+    "artiq.coredevice.ttl": ("ttl",),
+    "artiq.coredevice.edge_counter": ("ttl",),
+    "artiq.coredevice.spi2": ("spi",),
+    "artiq.coredevice.dma": ("dma",),
+    "artiq.coredevice.urukul": ("urukul",),
+    "artiq.coredevice.ad9910": ("ad9910",),
+    "artiq.coredevice.zotino": ("zotino",),
+    "artiq.coredevice.kasli_i2c": ("eeprom",),
+    "artiq.master.worker_db": ("managers",),
+    "artiq.master.databases": ("managers",),
+}
+
+
+def install() -> bool:
+    """Make `import artiq` work. Returns whether it gives the stand-in, ARTIQ being absent."""
+    try:
+        artiq = import_module("artiq")
+    except ModuleNotFoundError as error:
+        if error.name != "artiq":
+            raise
+    else:
+        if getattr(artiq, "is_stand_in", False):
+            return True
+        if artiq.__file__:  # otherwise it is only a folder that happens to have the name
+            return False
+        del sys.modules["artiq"]
+    vars(_module("artiq")).update(is_stand_in=True, __version__="stand-in")
+    for name, sources in _MODULES.items():
+        names: dict[str, object] = {}
+        for source in (import_module(f"{__name__}.{source}") for source in sources):
+            names |= {export: getattr(source, export) for export in source.__all__}
+        vars(_module(name)).update(names, __all__=list(names))
+    return True
+
+
+def _module(name: str) -> ModuleType:
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__path__ = []
+        parent, _, child = name.rpartition(".")
+        if parent:
+            setattr(_module(parent), child, module)
+    return sys.modules[name]

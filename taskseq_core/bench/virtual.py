@@ -1,0 +1,76 @@
+"""Turns a real device database into one that runs on the bench."""
+
+import copy
+import os
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any, NoReturn
+
+from taskseq_core import roles
+from taskseq_core.bench.error import BenchError
+from taskseq_core.bench.truth import Faults, Truth
+
+_CORE_MODULE = "taskseq_core.bench.core"
+
+
+def make_virtual(
+    device_db: roles.DeviceDb,
+    *,
+    truth: Truth | None = None,
+    faults: Faults | None = None,
+    seed: int | None = None,
+    state_file: str | os.PathLike[str] | None = None,
+    max_speed: float | None = None,
+    record: bool = False,
+) -> dict[str, Any]:
+    """A copy of `device_db` with the bench as its core, and no controller left to connect to.
+
+    The bench is wired as the database's roles say. With a `state_file`, its registers, clock and
+    ion outlive the process, so that one experiment finds what another left. `max_speed` slows it
+    to that many times real time, for watching. `record` keeps every event and light pulse.
+    """
+    virtual = copy.deepcopy(dict(device_db))
+    for name, entry in virtual.items():
+        if isinstance(entry, dict) and str(entry.get("type")).startswith("controller"):
+            virtual[name] = _local(__name__, "Absent", name=name)
+    core = roles.find_core(device_db)
+    virtual[core.name] = _local(
+        _CORE_MODULE,
+        "Core",
+        truth=asdict(truth or Truth()),
+        faults=asdict(faults or Faults()),
+        seed=seed,
+        state_file=state_file and str(Path(state_file).resolve()),
+        max_speed=max_speed,
+        record=record,
+        target=core.arguments.get("target", "rv32g"),
+    )
+    virtual[roles.CLOCK] = _local(_CORE_MODULE, "Clock")
+    return virtual
+
+
+def is_virtual(device_db: roles.DeviceDb) -> bool:
+    """Whether the database's core is the bench."""
+    return roles.find(device_db, "core").module == _CORE_MODULE
+
+
+def _local(module: str, kind: str, **arguments: Any) -> dict[str, Any]:
+    return {"type": "local", "module": module, "class": kind, "arguments": arguments}
+
+
+class Absent:
+    """Stands where a controller was. An experiment may ask for it, but not use it."""
+
+    def __init__(self, dmgr: Any, name: str) -> None:
+        self._name = name
+
+    def close(self) -> None:
+        """Nothing is open."""
+
+    def notify_run_end(self) -> None:
+        """Nothing is running."""
+
+    def __getattr__(self, attribute: str) -> NoReturn:
+        if attribute.startswith("_"):
+            raise AttributeError(attribute)
+        raise BenchError(f"the bench does not model the controller {self._name!r}")

@@ -1,0 +1,114 @@
+"""`taskseq check`: whether a lab's devices can do the job. It connects to nothing."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from taskseq_core import roles
+from taskseq_core.bench import make_virtual
+from taskseq_core.bench.virtual import is_virtual
+from taskseq_core.errors import InputError
+from taskseq_core.runner.shipped import LAB, device_db_path, experiment_file, load_device_db
+from taskseq_core.timing.electrodes import Electrodes
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device-db", metavar="FILE", help="default: device_db.py, or else the example lab's"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from taskseq_core.runner.session import ON_STAND_IN
+
+    # isort: split
+    from taskseq_core.lab.folder import cycle_class
+
+    path = device_db_path(args.device_db)
+    db = load_device_db(path)
+    print(f"Devices in {path}:")
+    problems = []
+    for role, describe in _checks(db, cycle_class(db).needs):
+        try:
+            print(f"  ok       {role:<15} {describe()}")
+        except InputError as error:
+            problems.append(f"{role}: {error}")
+            print(f"  PROBLEM  {role:<15} {error}")
+    if "trap" not in roles.options(db):
+        print(f"  absent   {'trap':<15} only PositionScan needs it: add {roles.TRAP_EXAMPLE}")
+    if problems:
+        more = f" (and {len(problems) - 1} more, listed above)" if problems[1:] else ""
+        raise InputError(problems[0] + more)
+    _check_kernels(db, compiling=not ON_STAND_IN)
+
+
+def _checks(db: roles.DeviceDb, needs: tuple[str, ...]) -> Iterator[tuple[str, Callable[[], str]]]:
+    yield "core", partial(_core, db)
+    yield "core_dma", lambda: _name(roles.find(db, "core_dma"))
+    yield roles.ADDRESSING, partial(_channel, db)
+    for role in needs:
+        yield role, partial(_pmt, db) if role == roles.PMT else partial(_switch, db, role)
+    if "trap" in roles.options(db):
+        yield "trap", partial(_trap, db)
+
+
+def _name(device: roles.Device) -> str:
+    return f"{device.name} ({device.kind})"
+
+
+def _core(db: roles.DeviceDb) -> str:
+    core = roles.find_core(db)
+    return "the bench (simulated)" if is_virtual(db) else f"at {core.arguments.get('host')}"
+
+
+def _channel(db: roles.DeviceDb) -> str:
+    channel = roles.find_channel(db)
+    sync = "with SYNC" if channel.has_sync else "no SYNC, so a phase step may be up to 4 ns off"
+    return f"{_name(channel.dds)}, {sync}"
+
+
+def _switch(db: roles.DeviceDb, role: str) -> str:
+    return _name(roles.find_switch(db, role))
+
+
+def _pmt(db: roles.DeviceDb) -> str:
+    return _name(roles.find_pmt(db))
+
+
+def _trap(db: roles.DeviceDb) -> str:
+    electrodes = Electrodes.load(roles.find_trap(db), Path())
+    first, last = electrodes.positions[[0, -1]] * 1e6
+    return (
+        f"{len(electrodes.channels)} electrodes on {', '.join(electrodes.trap.dacs)}, "
+        f"from {first:g} to {last:g} um"
+    )
+
+
+def _check_kernels(db: roles.DeviceDb, compiling: bool) -> None:
+    from taskseq_core.runner.compile import compile_kernels, compiling_session
+    from taskseq_core.runner.one_gate import OneGate
+    from taskseq_core.runner.session import Session, load_experiment
+    from taskseq_core.sequences import design
+    from taskseq_core.timing import ChannelSettings
+
+    session = compiling_session(db) if compiling else Session(make_virtual(db))
+    # Every scan runs the same kernels, which differ only in whether they move the ion.
+    scans: dict[str, tuple[str, dict[str, float]]] = {
+        "every scan that leaves the ion in place": ("InversionScan", {})
+    }
+    if "trap" in roles.options(db):
+        scans["scans that move the ion"] = ("PositionScan", {"position": roles.find_trap(db).home})
+    kernels = {
+        purpose: session.prepare(load_experiment(experiment_file(name, (LAB,))), given).kernels()
+        for purpose, (name, given) in scans.items()
+    }
+    one_gate = OneGate.of(design("task1-tmin", angle="pi/2"), ChannelSettings())
+    kernels["GatePlayer on its own"] = [session.prepare(one_gate, {}).run]
+    if not compiling:
+        print("ARTIQ is not installed here, so no kernel was compiled.")
+        return
+    print("Kernels, compiled by ARTIQ:")
+    for purpose, methods in kernels.items():
+        for name, size in compile_kernels(session, methods):
+            print(f"  ok       {name:<15} {size:>7,} bytes, for {purpose}", flush=True)

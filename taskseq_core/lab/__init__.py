@@ -1,0 +1,7 @@
+"""Everything that runs on the core device, and the host's side of a scan. Needs ARTIQ."""
+
+from taskseq_core.lab.cycle import ShotCycle
+from taskseq_core.lab.experiment import ScanExperiment
+from taskseq_core.lab.player import GatePlayer
+
+__all__ = ["GatePlayer", "ScanExperiment", "ShotCycle"]

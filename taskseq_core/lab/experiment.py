@@ -1,0 +1,101 @@
+"""What all scan experiments share, so that each file in the repository only says what it scans."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import fields
+from typing import Any
+
+from artiq.experiment import (
+    HasEnvironment,
+    NumberValue,
+    RangeScan,
+    Scannable,
+    StringValue,
+    TerminationRequested,
+)
+
+from taskseq_core.analysis.summary import summarise
+from taskseq_core.inputs import parse_time
+from taskseq_core.lab.loop import ScanLoop
+from taskseq_core.scans import Position, Scan
+from taskseq_core.scans.arguments import MAX_SHOTS
+
+logger = logging.getLogger(__name__)
+
+
+class ScanExperiment(HasEnvironment):
+    """The `prepare`, `run` and `analyze` of a scan. Inherit from it, and then `EnvExperiment`.
+
+    `request` is a dataclass of `taskseq_core.scans`. `build` must ask for an argument for each
+    of its fields. After the run, `result` holds what was measured.
+    """
+
+    request: Any
+
+    def gate_arguments(self) -> None:
+        """Ask for `sequences` and `angle`."""
+        self.setattr_argument(
+            "sequences",
+            StringValue(self.request.sequences),
+            "Gate",
+            "Families or sequence files, separated by commas. Options go in brackets: "
+            "simple, task1-tmin(corpse), shortest(order=2), my_gate.json",
+        )
+        self.setattr_argument(
+            "angle", StringValue(self.request.angle), "Gate", "Such as pi, pi/2, 0.37pi or 90deg"
+        )
+
+    def scan_argument(self, name: str, tooltip: str, **display: Any) -> None:
+        """Ask for the values to scan. `display` is for `Scannable`."""
+        points = getattr(self.request, name)
+        default = RangeScan(points[0], points[-1], len(points))
+        self.setattr_argument(name, Scannable(default, **display), "Scan", tooltip)
+
+    def count_argument(self, name: str, tooltip: str, low: int, high: int) -> None:
+        """Ask for a whole number."""
+        default = getattr(self.request, name)
+        number = NumberValue(default, type="int", precision=0, scale=1, step=1, min=low, max=high)
+        self.setattr_argument(name, number, "Scan", tooltip)
+
+    def shot_arguments(self) -> None:
+        """Ask for `shots` and `pi_time`."""
+        self.count_argument("shots", "Shots at each point of each trace", 1, MAX_SHOTS)
+        self.setattr_argument(
+            "pi_time",
+            StringValue(""),
+            "Settings",
+            "For this run only, such as 5us. Leave it empty for the calibrated pi time.",
+        )
+
+    def prepare(self) -> None:
+        self.loop = ScanLoop(self, moves_ion=self.request is Position)
+        self._lay_out()
+
+    def kernels(self) -> Iterable[Any]:
+        """Every kernel of the prepared experiment, for compiling without running."""
+        return self.loop.kernels(self._lay_out())
+
+    def run(self) -> None:
+        # Laid out again: `prepare` may have run while a calibration was still in progress.
+        scan = self._lay_out()
+        self.result = self.loop.new_result(scan)
+        self.loop.board.open_applets()
+        try:
+            self.loop.measure(scan, self.result)
+        except TerminationRequested:
+            logger.warning("Terminated; the finished points are kept, and no setting is changed.")
+        # Not left to `analyze`, which overlaps the next experiment's run.
+        fit = self.loop.conclude(self.result)
+        if not fit.ok:
+            logger.warning("Poor fit; no setting is changed. %s", fit.message)
+
+    def analyze(self) -> None:
+        if hasattr(self, "result"):  # the browser calls this without a run
+            print(summarise(self.result))
+
+    def _lay_out(self) -> Scan:
+        overrides = {}
+        if str(pi_time := getattr(self, "pi_time", "")).strip():
+            overrides["pi_time"] = parse_time(pi_time, "pi_time")
+        arguments = {field.name: getattr(self, field.name) for field in fields(self.request)}
+        return self.loop.lay_out(self.request(**arguments), self.loop.settings(**overrides))

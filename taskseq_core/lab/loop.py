@@ -1,0 +1,162 @@
+"""The one scan loop: it starts the kernel, restarts it after a fault, and yields when asked."""
+
+import logging
+import time
+from collections.abc import Iterable
+from typing import Any
+
+from artiq.experiment import HasEnvironment, RTIOUnderflow
+
+from taskseq_core import roles
+from taskseq_core.analysis import Fit, Result, fit
+from taskseq_core.errors import RunError
+from taskseq_core.lab.board import Board
+from taskseq_core.lab.feed import Feed, Patience, Surroundings, Witness
+from taskseq_core.lab.folder import cycle_class, lab_folder
+from taskseq_core.lab.player import GatePlayer
+from taskseq_core.lab.shots import ShotRunner
+from taskseq_core.lab.store import load_settings, store_settings
+from taskseq_core.lab.transport import NoTransport, Transport
+from taskseq_core.scans import Request, Scan
+from taskseq_core.timing import Settings
+
+logger = logging.getLogger(__name__)
+
+_POLL_TIME = 0.5
+
+
+class ScanLoop(HasEnvironment):
+    """Measures scans. Make it in `prepare`, since it checks and gets the devices.
+
+    `clock` has `time()` and `sleep(seconds)`: device_db's `lab_clock`, or else the computer's.
+    """
+
+    def build(self, moves_ion: bool = False) -> None:
+        db = self.get_device_db()
+        roles.find(db, "core_dma")
+        self.player = GatePlayer(self)
+        self.player.prepare()
+        self.core = self.player.core
+        cycle = cycle_class(db)(self)
+        cycle.connect(self.player)
+        roles.check_distinct(db, cycle.needs)
+        self.transport = Transport(self, lab_folder()) if moves_ion else NoTransport(self)
+        self.runner = ShotRunner(self, self.player, cycle, self.transport)
+        self.board = Board(self)
+        self.scheduler = self.get_device("scheduler")
+        self.clock = self.get_device(roles.CLOCK) if roles.CLOCK in db else time
+        self._parked = True
+
+    def settings(self, **overrides: Any) -> Settings:
+        """The settings as they are stored now."""
+        return load_settings(self, roles.ADDRESSING, **overrides)
+
+    def lay_out(self, request: Request, settings: Settings) -> Scan:
+        """Plan a scan, and refuse it if this lab cannot play it."""
+        scan = request.lay_out(settings, lab_folder())
+        self.runner.cycle.configure(settings)
+        if scan.kind == "position":
+            for position in (scan.x.min(), scan.x.max()):
+                self.transport.place(float(position))
+        return scan
+
+    def new_result(self, scan: Scan) -> Result:
+        core = type(self.core)
+        geometry = {}
+        if isinstance(self.transport, Transport):
+            geometry["beam_angle"] = self.transport.electrodes.trap.beam_angle
+        return scan.new_result(f"{core.__module__}.{core.__name__}", **geometry)
+
+    def kernels(self, scan: Scan) -> Iterable[Any]:
+        """Every kernel that `measure` may start, ready to be compiled."""
+        self._load(scan, self.new_result(scan), Witness(), Patience(), 0)
+        return self.runner.run, self.runner.park
+
+    def measure(
+        self,
+        scan: Scan,
+        result: Result,
+        witness: Witness | None = None,
+        patience: Patience | None = None,
+        seed: int = 0,
+    ) -> None:
+        """Measure the points that `result` lacks, in the order that `seed` shuffles them into.
+
+        Raises RunError when patience is at an end, and TerminationRequested when the user ends
+        the run. However it ends, `result` has every finished point, and the lab is left safe.
+        """
+        witness, patience = witness or Witness(), patience or Patience()
+        feed = self._load(scan, result, witness, patience, seed)
+        self.board.show(result)
+        try:
+            while not feed.finished:
+                self._yield(result, witness)
+                if not feed.finished:
+                    self._attempt(feed, result, witness, patience)
+                if feed.error:
+                    raise feed.error
+        finally:
+            self._park()
+
+    def conclude(self, result: Result) -> Fit:
+        """Fit the result and show the fit. A finished calibration that fits well is stored."""
+        result.fit = fit(result)
+        self.board.show_fit(result)
+        if result.fit.ok and not result.missing():
+            store_settings(self, roles.ADDRESSING, result.fit.updates)
+        return result.fit
+
+    def _load(
+        self, scan: Scan, result: Result, witness: Witness, patience: Patience, seed: int
+    ) -> Feed:
+        self.player.use(scan.settings)
+        self.runner.cycle.configure(scan.settings)
+        around = Surroundings(self.board, self.transport, self.scheduler, self.clock)
+        self.runner.feed = Feed(scan, result, around, witness, patience, seed)
+        return self.runner.feed
+
+    def _attempt(self, feed: Feed, result: Result, witness: Witness, patience: Patience) -> None:
+        self._parked = False
+        try:
+            self.runner.run()
+        except (FileNotFoundError, PermissionError):
+            raise  # from the compiler's tools, and no fault of the network
+        except (RTIOUnderflow, OSError) as error:
+            lost = isinstance(error, OSError)
+            cause = f"lost the core device ({error})" if lost else str(error)
+            feed.failures += 1
+            if feed.failures > patience.retries:
+                raise RunError(f"gave up after {patience.retries} retries: {cause}") from error
+            witness.incident(
+                "disconnect" if lost else "underflow",
+                f"Retry {feed.failures} of {patience.retries}: {cause}.",
+            )
+            if lost:
+                self.core.close()
+                until = self.clock.time() + patience.retry_wait * 2 ** (feed.failures - 1)
+                while self.clock.time() < until and not feed.finished:
+                    self.clock.sleep(_POLL_TIME)
+                    self._yield(result, witness)
+        else:
+            self._parked = True
+
+    def _yield(self, result: Result, witness: Witness) -> None:
+        """Let a more urgent experiment run. The next kernel sets every device up afresh."""
+        if self.scheduler.check_pause():
+            self._park()
+            self.core.close()  # the core takes one connection at a time
+            witness.incident("pause", "Yielding to the scheduler.")
+            self.scheduler.pause()
+            witness.incident("resume", "Resumed.")
+            self.board.show(result)  # the other experiment may have shown its own
+
+    def _park(self) -> None:
+        """A kernel that ends well parks the lab itself; one that was killed could not."""
+        if self._parked:
+            return
+        try:
+            self.core.close()
+            self.runner.park()
+            self._parked = True
+        except Exception as error:
+            logger.warning("Could not switch to cooling, or take the ion home: %s", error)

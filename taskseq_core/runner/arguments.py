@@ -1,0 +1,120 @@
+"""An experiment's arguments, from Python values or from the text of a command line."""
+
+import ast
+import json
+import math
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+from taskseq_core.errors import InputError
+from taskseq_core.inputs import parse_frequency, parse_length, parse_list, parse_number, parse_time
+from taskseq_core.scans.arguments import MAX_POINTS, whole
+
+_MAX_TEXT = 1_000_000
+
+
+class Typed(str):
+    """Text from a command line, whose meaning depends on the argument that it is for."""
+
+
+def split_arguments(words: Iterable[str]) -> dict[str, Any]:
+    """From words like `shots=200`."""
+    arguments = {}
+    for word in words:
+        name, equals, text = word.partition("=")
+        if not equals or not name:
+            raise InputError(f"an argument must look like name=value, not {word[:60]!r}")
+        if name in arguments:
+            raise InputError(f"the argument {name} is given twice")
+        if len(text) > _MAX_TEXT:
+            raise InputError(f"the argument {name} is longer than {_MAX_TEXT:,} characters")
+        arguments[name] = Typed(text)
+    return arguments
+
+
+class Arguments:
+    """What ARTIQ calls an argument manager.
+
+    It takes what `artiq_run` takes, and also bare text, units, and for a scan a list of values
+    or `first:last:points`.
+    """
+
+    def __init__(self, given: Mapping[str, Any]) -> None:
+        self.values: dict[str, Any] = {}  # those given, as a master would have received them
+        self._given = given
+        self._known: list[str] = []
+
+    def get(self, name: str, processor: Any, group: Any, tooltip: Any) -> Any:
+        self._known.append(name)
+        if name not in self._given:
+            try:
+                return processor.default()
+            except Exception:
+                raise InputError(f"the argument {name} has no default, so give it") from None
+        kind = type(processor).__name__
+        value = _convert(kind, self._given[name], name)
+        try:
+            processed = processor.process(value)
+        except (ArithmeticError, KeyError, TypeError, ValueError) as error:
+            raise InputError(f"{name} cannot be {self._given[name]!r:.80} ({error})") from None
+        if kind == "NumberValue" and processed != value:
+            raise InputError(f"{name} must be a whole number, not {value:g}")
+        self.values[name] = value
+        return processed
+
+    def check_all_used(self) -> None:
+        for name in self._given:
+            if name not in self._known:
+                known = ", ".join(self._known) or "none"
+                raise InputError(f"unknown argument {name!r}; this experiment takes {known}")
+
+
+def _literal(text: str) -> Any:
+    """The JSON or Python literal that the text is, or else the text."""
+    for read in (json.loads, ast.literal_eval):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            return read(text)
+    return str(text)
+
+
+def _quantity(value: Any, name: str) -> float:
+    """A number, in SI if it has a unit of time, length or frequency."""
+    for parse in (parse_time, parse_length, parse_frequency):
+        with suppress(InputError):
+            return parse(value, name)
+    return parse_number(value, name)
+
+
+def _convert(kind: str, given: Any, name: str) -> Any:
+    value = _literal(given) if isinstance(given, Typed) else given
+    if kind == "PYONValue":
+        return repr(value)
+    if kind in ("StringValue", "EnumerationValue"):
+        return value if isinstance(value, str) else str(given)
+    if kind == "NumberValue":
+        return _quantity(value, name)
+    if kind == "Scannable":
+        return _scan(value, name)
+    return value
+
+
+def _scan(value: Any, name: str) -> dict[str, Any]:
+    if isinstance(value, str) and value.count(":") == 2:
+        first, last, number = (_quantity(part, name) for part in value.split(":"))
+        count = whole(number, f"the number of points of {name}", 1, MAX_POINTS)
+        return {"ty": "RangeScan", "start": first, "stop": last, "npoints": count}
+    if isinstance(value, dict):
+        # ARTIQ would build the list of points before anything could refuse it.
+        with suppress(TypeError, ZeroDivisionError):
+            span = abs(value.get("span", 0) / value.get("step", math.inf))
+            if max(value.get("npoints", 0), value.get("repetitions", 0), span) > MAX_POINTS:
+                raise InputError(
+                    f"the {name} scan has more than the limit of {MAX_POINTS:,} points"
+                )
+        return value
+    if isinstance(value, str):
+        points = parse_list(value, _quantity, name) if value.strip() else []
+    else:
+        points = [_quantity(v, name) for v in (value if isinstance(value, Iterable) else [value])]
+    return {"ty": "ExplicitScan", "sequence": points}
