@@ -31,13 +31,14 @@ class Applet:
         return [json.loads(line) for line in self._output.read_bytes().split(b"\n")[:-1]]
 
     def wait_for(self, **expected):
-        """Wait until the latest redraw shows these values."""
+        """Wait until the latest redraw shows these values, and return all that it shows."""
 
         def showing():
-            return any(expected.items() <= shown.items() for shown in self.redraws()[-1:])
+            latest = self.redraws()[-1:]
+            return latest and expected.items() <= latest[0].items() and latest[0]
 
         try:
-            self._master.wait_until(showing, f"an applet that shows {expected}")
+            return self._master.wait_until(showing, f"an applet that shows {expected}")
         except AssertionError as error:
             error.add_note(f"It shows {self.redraws()[-1:]}\n{self.errors()}")
             raise
