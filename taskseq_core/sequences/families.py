@@ -11,10 +11,11 @@ from taskseq_core.errors import InputError
 from taskseq_core.inputs.text import quote
 from taskseq_core.sequences import classic
 from taskseq_core.sequences.dilated import Transformed, best_dilation
-from taskseq_core.sequences.free import Progress, shortest, tailored
+from taskseq_core.sequences.free import shortest, tailored
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.maps import dilation, wrap_about
 from taskseq_core.sequences.options import OPTIONS, Options, read_options
+from taskseq_core.sequences.search import Progress
 from taskseq_core.sequences.sequence import Sequence
 
 
