@@ -49,22 +49,31 @@ class Ion:
         """Be a Doppler-cooled ion in S1/2, as when freshly loaded."""
         self._s: complex = 1
         self._d: complex = 0
+        self._waited = self._precession = 0.0
         self._unpumped = 0.5  # the chance of being in the wrong Zeeman level of S1/2
         self._phonons = self._truth.doppler_phonons  # the thermal mean
         self._coupling: float | None = None  # drawn at the first pulse after each measurement
 
     def wait(self, detuning: float, duration: float) -> None:
-        """Spend time in the dark."""
-        if self._d:
-            if self._random.random() < -math.expm1(-self._truth.decay_rate * duration):
-                self._measure()
-                self._s, self._d = 1, 0
-            else:
-                walk = self._random.gauss(0, math.sqrt(self._diffusion * duration))
-                self._d *= cmath.rect(1, walk - detuning * duration)
+        """Spend time in the dark. What that does is worked out when light next comes."""
+        self._waited += duration
+        self._precession += detuning * duration
+
+    def _end_wait(self) -> None:
+        waited, precession = self._waited, self._precession
+        self._waited = self._precession = 0.0
+        if not self._d:
+            return
+        if self._random.random() < -math.expm1(-self._truth.decay_rate * waited):
+            self._s, self._d = 1, 0  # had it been in S1/2, it would be there anyway
+        else:
+            walk = self._random.gauss(0, math.sqrt(self._diffusion * waited))
+            self._d *= cmath.rect(1, walk - precession)
 
     def drive(self, rabi: float, phase: float, detuning: float, duration: float) -> None:
         """Evolve under the addressing light alone."""
+        if self._waited:
+            self._end_wait()
         if self._coupling is None:
             self._coupling = self._draw_coupling()
         rabi *= self._coupling
@@ -90,13 +99,13 @@ class Ion:
         bright_time = time = 0.0
         while True:
             rate = down if shelved else up
-            jump = time + self._random.expovariate(rate) if rate else duration
+            end = min(time + self._random.expovariate(rate), duration) if rate else duration
             if not shelved:
-                spans.append((time, min(jump, duration)))
-                bright_time += min(jump, duration) - time
-            if jump >= duration:
+                spans.append((time, end))
+                bright_time += end - time
+            if end == duration:
                 break
-            shelved, time = not shelved, jump
+            shelved, time = not shelved, end
         self._s, self._d = (0, 1) if shelved else (1, 0)
 
         if cooling:
@@ -116,9 +125,9 @@ class Ion:
     def _measure(self) -> bool:
         """Project the ion; true if it is found in D5/2."""
         self._coupling = None
-        shelved = bool(self._d) and self._random.random() < abs(self._d) ** 2
-        self._s, self._d = (0, 1) if shelved else (1, 0)
-        return shelved
+        if self._waited:
+            self._end_wait()
+        return self._d != 0 and self._random.random() < abs(self._d) ** 2
 
     def _relax(self, phonons: float, exponent: float) -> None:
         self._phonons = phonons + (self._phonons - phonons) * math.exp(-exponent)

@@ -20,6 +20,9 @@ from taskseq_core.bench.truth import Faults, Truth
 
 Change = tuple[int, Callable[[int, Any], None], Any]
 _HOUR_MU = 3600e9
+_REFRESH_MU = 100_000_000
+_NEVER = 2**63
+_MEASURING_BEAMS = itemgetter("cooling", "pump", "repump")
 _time_of = itemgetter(0)
 
 
@@ -58,13 +61,14 @@ class Optics:
         self._truth = truth
         self._rise_mu = round(truth.rise_time * 1e9)
         self._full_rf = round(truth.amplitude * 0x3FFF) / 0x3FFF * 10 ** (-truth.attenuation / 20)
-        self._lit_from_mu = self._gate = 0
-        self._moved = False
+        self._lit_from_mu, self._gate = _NEVER, 0
+        self._measuring = self._moved = False
         self._amplitude = self._phase = self._frequency = self._gain = 0.0
         self._spells = [(start * 1e9, (start + length) * 1e9) for start, length in faults.dark]
         if faults.lost is not None:
             self._spells.append((faults.lost * 1e9, math.inf))
-        self._is_dark, self._dark_known_mu = False, 0.0
+        self._stale_mu: float = 0
+        self._responds, self._full_rabi, self._resonance = True, 0.0, 0.0
 
     def at(self, time_mu: int, change: Callable[[int, Any], None], value: Any) -> None:
         """Have `change(time_mu, value)` called when that time comes."""
@@ -86,9 +90,12 @@ class Optics:
     def set_beam(self, time_mu: int, value: tuple[str, bool]) -> None:
         """Switch a beam: `value` is (its name, on)."""
         beam, on = value
-        self.beams[beam] = on
+        beams = self.beams
+        beams[beam] = on
         if beam == "addressing":
-            self._lit_from_mu = time_mu + self._rise_mu
+            self._lit_from_mu = time_mu + self._rise_mu if on else _NEVER
+        else:
+            self._measuring = beams["cooling"] or beams["pump"] or beams["repump"]
 
     def set_tone(self, time_mu: int, value: tuple[float, float, float]) -> None:
         """The DDS output reaches the AOM: `value` is (amplitude, radians, Hz)."""
@@ -96,66 +103,58 @@ class Optics:
 
     def set_attenuation(self, time_mu: int, decibels: float) -> None:
         """Set the attenuator between the DDS and the AOM."""
-        self._gain = 10 ** (-decibels / 20)
+        self._gain = 10 ** (-decibels / 20) / self._full_rf
 
     def set_voltages(self, time_mu: int, value: tuple[list[int], list[float]]) -> None:
         """Bias some electrodes: `value` is (their numbers, their voltages)."""
         self.voltages[value[0]] = value[1]
-        self._moved = True
+        self._moved, self._stale_mu = True, 0
 
     def _evolve(self, end_mu: int) -> None:
-        start_mu, beams = self.time_mu, self.beams
-        if beams["addressing"] and start_mu < self._lit_from_mu < end_mu:
+        if self.time_mu < self._lit_from_mu < end_mu:
             self._evolve(self._lit_from_mu)
-            start_mu = self.time_mu
-        self.time_mu = end_mu
-        if self._moved and self.position is not None:
-            self.position, self._moved = trap.follow(self.position, self.voltages), False
-        if start_mu >= self._dark_known_mu:
-            self._update_dark(start_mu)
+        start_mu, self.time_mu = self.time_mu, end_mu
+        if start_mu >= self._stale_mu:
+            self._refresh(start_mu)
+        order, duration = self._truth.aom_order, (end_mu - start_mu) * 1e-9
+        detuning = math.tau * order * (self._frequency - self._resonance)
+        rabi = 0.0
+        if start_mu >= self._lit_from_mu:
+            # Each pass through the AOM multiplies the optical field by the RF amplitude.
+            rabi = self._full_rabi * (self._amplitude * self._gain) ** abs(order)
+            if rabi and self.light is not None:
+                gate = None if self._measuring else self._gate
+                light = Light(start_mu, end_mu, rabi, order * self._phase, detuning, gate)
+                _extend(self.light, light)
 
-        truth, duration = self._truth, (end_mu - start_mu) * 1e-9
-        resonance = truth.frequency + truth.frequency_drift * start_mu / _HOUR_MU
-        detuning = math.tau * truth.aom_order * (self._frequency - resonance)
-        phase = truth.aom_order * self._phase
-        rabi = self._rabi(start_mu) if beams["addressing"] and start_mu >= self._lit_from_mu else 0
-        measured = beams["cooling"] or beams["pump"] or beams["repump"]
-        self._gate += measured
-        if rabi and self.light is not None:
-            gate = None if measured else self._gate
-            _extend(self.light, Light(start_mu, end_mu, rabi, phase, detuning, gate))
-
-        bright = []
-        if self._is_dark or self.position is None:
-            pass
-        elif measured:
-            bright = self.ion.scatter(
-                beams["cooling"], beams["pump"], beams["repump"], rabi, detuning, duration
-            )
+        if self._measuring:
+            self._gate += 1
+            cooling, pump, repump = _MEASURING_BEAMS(self.beams)
+            bright = []
+            if self._responds:
+                bright = self.ion.scatter(cooling, pump, repump, rabi, detuning, duration)
+            if cooling:
+                self.inputs.collect(start_mu, duration, bright)
         elif rabi:
-            self.ion.drive(rabi, phase, detuning, duration)
+            self.ion.drive(rabi, order * self._phase, detuning, duration)
         else:
             self.ion.wait(detuning, duration)
-        if beams["cooling"]:
-            self.inputs.collect(start_mu, duration, bright)
 
-    def _rabi(self, time_mu: int) -> float:
-        if self.position is None:
-            return 0.0
-        truth = self._truth
-        # Each pass through the AOM multiplies the optical field by the RF amplitude.
-        field = (self._amplitude * self._gain / self._full_rf) ** abs(truth.aom_order)
-        off_axis = (self.position - truth.beam_centre) * math.sin(truth.beam_angle)
-        field *= math.exp(-((off_axis / truth.beam_waist) ** 2))
-        return field * math.pi / (truth.pi_time * (1 + truth.pi_time_drift * time_mu / _HOUR_MU))
-
-    def _update_dark(self, time_mu: int) -> None:
-        was_dark = self._is_dark
-        self._is_dark = any(start <= time_mu < end for start, end in self._spells)
-        changes = (edge for spell in self._spells for edge in spell if edge > time_mu)
-        self._dark_known_mu = min(changes, default=math.inf)
-        if was_dark and not self._is_dark:
+    def _refresh(self, time_mu: int) -> None:
+        """Work out what changes slowly or seldom: drifts, the ion's place, and its dark spells."""
+        truth, hours = self._truth, time_mu / _HOUR_MU
+        if self._moved and self.position is not None:
+            self.position, self._moved = trap.follow(self.position, self.voltages), False
+        dark = any(start <= time_mu < end for start, end in self._spells)
+        responded, self._responds = self._responds, self.position is not None and not dark
+        if self._responds and not responded:
             self.ion.restart()
+        off_axis = ((self.position or 0) - truth.beam_centre) * math.sin(truth.beam_angle)
+        field = math.exp(-((off_axis / truth.beam_waist) ** 2))
+        self._full_rabi = field * math.pi / (truth.pi_time * (1 + truth.pi_time_drift * hours))
+        self._resonance = truth.frequency + truth.frequency_drift * hours
+        changes = [edge for spell in self._spells for edge in spell if edge > time_mu]
+        self._stale_mu = min([*changes, time_mu + _REFRESH_MU])
 
 
 def _extend(record: list[Light], light: Light) -> None:

@@ -117,6 +117,8 @@ class Rtio:
     def rtio_input_timestamped_data(self, timeout_mu: int, channel: int) -> tuple[int, int]:
         self.spend(EVENT_COST_MU)
         fifo, schedule = self._inputs.fifos[channel], self.schedule
+        if len(schedule) > _INPUT_DEPTH:
+            schedule.catch_up(self.counter_mu)
         while not fifo:
             next_mu = schedule.next_end_mu()
             if timeout_mu >= 0 and (next_mu is None or next_mu >= timeout_mu):
@@ -153,10 +155,10 @@ class Rtio:
         """The kernel has ended. What it left in the lanes still plays."""
         self.traces.recording = None
         self.counter_mu = max(self.counter_mu, self._latest_mu)
+        self.schedule.run_until(self.counter_mu)
         while (next_mu := self.schedule.next_end_mu()) is not None:
             self.counter_mu = max(self.counter_mu, next_mu, self.schedule.done_mu + 1)
             self.schedule.run_until(self.counter_mu)
-        self.schedule.run_until(self.counter_mu)
 
     def _begin_output(self, cost_mu: int, time_mu: int) -> None:
         self.spend(cost_mu)
@@ -168,7 +170,7 @@ class Rtio:
                 "gate has closed"
             )
         if len(self.schedule) > _BACKLOG:
-            self.schedule.run_until(self.counter_mu - 8)
+            self.schedule.catch_up(self.counter_mu)
         if self._unlaned:
             # The lanes were spared a replayed trace. They need it only if it is still playing.
             (trace, start_mu, began_mu), self._unlaned = self._unlaned, None

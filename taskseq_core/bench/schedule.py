@@ -37,6 +37,13 @@ class Schedule:
             return start_mu + (item.events[-1].time_mu if isinstance(item, Stretch) else 0)
         return min((change[0] for change in self._optics.pending), default=None)
 
+    def catch_up(self, time_mu: int) -> None:
+        """Carry out what lies before `time_mu`, short of cutting a stretch in two."""
+        for start_mu, _, _, item in self._heap:
+            if isinstance(item, Stretch) and start_mu + item.events[-1].time_mu >= time_mu - 8:
+                time_mu = min(time_mu, start_mu)
+        self.run_until(time_mu - 8)
+
     def run_until(self, time_mu: int) -> None:
         """Carry out everything up to the end of that RTIO cycle."""
         time_mu |= 7

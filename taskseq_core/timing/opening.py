@@ -9,6 +9,7 @@ kept.
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,11 @@ class Opening:
     @property
     def pulse_count(self) -> int:
         return len(self.edges) - 1
+
+    @property
+    def end_mu(self) -> int:
+        """The first RTIO cycle in which the next opening may start."""
+        return next_coarse(self.steps[-1].time_mu + 1)
 
 
 def lay_out(pulses: list[Pulse], start_mu: int, settings: ChannelSettings) -> Opening | None:
@@ -122,7 +128,7 @@ def _at_offset(
 def _error(opening: Opening, pulses: list[Pulse], settings: ChannelSettings) -> float:
     """A measure, for ranking, of how far the played pulses are from the wanted ones."""
     wanted = [pulse.length for pulse in pulses]
-    played = [end - start for start, end in zip(opening.edges, opening.edges[1:], strict=False)]
+    played = [end - start for start, end in pairwise(opening.edges)]
     if len(pulses) <= 2:
         # One offset puts a single latch exactly on its boundary: no need for propagators.
         return sum((a - b) ** 2 for a, b in zip(played, wanted, strict=True))

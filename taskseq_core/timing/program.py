@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import MAX_PULSES, Sequence
-from taskseq_core.timing.opening import Pulse, lay_out
+from taskseq_core.timing.opening import Opening, Pulse, lay_out
 from taskseq_core.timing.settings import ChannelSettings
-from taskseq_core.timing.words import Step, amplitude_word, frequency_word, next_coarse
+from taskseq_core.timing.words import Step, amplitude_word, frequency_word
 
 MAX_DURATION = 1.0  # seconds of light; keeps every time within 32 bits
 _SHORTEST_PULSE_NS = 0.25  # less would round to nothing, and might cost a gap
@@ -65,33 +66,36 @@ def compile_program(segments: Sequence | Iterable[Sequence], settings: ChannelSe
     """
     sequences = [segments] if isinstance(segments, Sequence) else list(segments)
     check_size(sequences, settings)
+    # A Ramsey scan repeats one sequence hundreds of times: it is timed once.
+    parts = {id(sequence): sequence for sequence in sequences}
+    timed = {key: _openings(sequence, settings) for key, sequence in parts.items()}
     steps: list[Step] = []
-    cursor_mu, openings, gaps, dark_ns = 0, 0, 0, 0.0
-    for sequence in sequences:
-        pulses = _pulses(sequence, settings)
-        light_off = None
-        while pulses:
-            opening = lay_out(pulses, cursor_mu, settings)
-            if opening is None:
-                pulses = pulses[1:]
-                continue
-            pulses = pulses[opening.pulse_count :]
-            steps += opening.steps
-            cursor_mu = next_coarse(opening.steps[-1].time_mu + 1)
-            openings += 1
-            if light_off is not None:
-                gaps += 1
-                dark_ns += opening.edges[0] - light_off
-            light_off = opening.edges[-1]
+    start_mu, openings, gaps = 0, 0, []
+    for part in (timed[id(sequence)] for sequence in sequences):
+        steps += [Step(start_mu + step[0], *step[1:]) for one in part for step in one.steps]
+        start_mu += part[-1].end_mu if part else 0
+        openings += len(part)
+        gaps += [later.edges[0] - earlier.edges[-1] for earlier, later in pairwise(part)]
     return Program(
         steps=tuple(steps),
         ftw=frequency_word(settings.frequency),
         asf=amplitude_word(settings.amplitude),
-        duration_mu=cursor_mu,
+        duration_mu=start_mu,
         openings=openings,
-        gaps=gaps,
-        dark_time=dark_ns * 1e-9,
+        gaps=len(gaps),
+        dark_time=sum(gaps) * 1e-9,
     )
+
+
+def _openings(sequence: Sequence, settings: ChannelSettings) -> list[Opening]:
+    pulses = _pulses(sequence, settings)
+    openings: list[Opening] = []
+    while pulses:
+        opening = lay_out(pulses, openings[-1].end_mu if openings else 0, settings)
+        del pulses[: opening.pulse_count if opening else 1]
+        if opening:
+            openings.append(opening)
+    return openings
 
 
 def check_size(sequences: Iterable[Sequence], settings: ChannelSettings) -> None:
