@@ -127,7 +127,7 @@ def main() -> int:
             expected = true_values(truth, result.settings["detection_time"])
             for name, estimate in found.estimates.items():
                 if name in QUANTITIES:
-                    true = expected.get(name, estimate.predicted)
+                    true = expected[name] if estimate.predicted is None else estimate.predicted
                     scale = QUANTITIES[name][1] or true / 100
                     misses[name].append(((estimate.value - true) / scale, estimate.error / scale))
     print(f"Simulated: {seeds} benches, each with other hidden values\n")

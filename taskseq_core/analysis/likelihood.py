@@ -12,7 +12,7 @@ Values = Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
 
 # No model here is exact. A departure this small is not held against a fit, however many shots.
-MODEL_TOLERANCE = 0.02
+MODEL_TOLERANCE = 0.01
 _TINY = 1e-12
 _STEP = 1e-7
 # A rival optimum must be this much worse in twice the log-likelihood: four sigma.
@@ -62,11 +62,11 @@ class Solution:
             for name in names
         )
 
-    def disagrees(self, allowed: float = 2.0) -> bool:
-        """Whether `misfit` is above `allowed`, and above what chance gives once in a million."""
+    def disagrees(self, allowed: float) -> bool:
+        """Whether `misfit` is above `allowed`, and above what chance gives once in 10,000."""
         from scipy.special import chdtri
 
-        return self.misfit > max(allowed, chdtri(self.freedom, 1e-6) / self.freedom)
+        return self.misfit > max(allowed, chdtri(self.freedom, 1e-4) / self.freedom)
 
 
 def maximise(

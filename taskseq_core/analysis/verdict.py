@@ -50,7 +50,7 @@ def no_contrast(failed: bool) -> tuple[bool, str]:
     )
 
 
-def bad_chi_square(solution: Solution, advice: str, allowed: float = 2.0) -> tuple[bool, str]:
+def bad_chi_square(solution: Solution, advice: str, allowed: float = 3.0) -> tuple[bool, str]:
     return solution.disagrees(allowed), (
         f"The data do not follow the model (reduced chi-square {solution.chi_square:.1f}). {advice}"
     )

@@ -82,7 +82,10 @@ def test_one_fidelity_is_fitted_to_all_inversion_traces():
 
 
 def test_an_inversion_scan_with_a_wrong_pi_time_does_not_pass_for_theory():
-    assert_poor(Ion(pi_time=5.3e-6).measure(Inversion()), "do not follow")
+    result = Ion(pi_time=5.1e-6).measure(Inversion())
+    assert_poor(result, "do not follow")
+    ratio = result.fit.estimates["area_ratio"]
+    assert abs(ratio.value - 5 / 5.1) < 3 * ratio.error < 0.01
 
 
 def test_the_threshold_is_where_fewest_shots_are_mistaken():
@@ -217,6 +220,13 @@ def test_ramsey_is_not_fooled_by_a_detuning(family):
     z = found.estimates[f"z_angle[{family}]"]
     assert found.ok
     assert abs(z.value - z.predicted) < 3 * z.error
+
+
+def test_a_flat_ramsey_trace_is_not_taken_for_a_fast_fringe():
+    # Here the mirrored gate's rotation, with the detuning, just cancels the last pulse's advance.
+    result = Ion(frequency=200e6 - 500).measure(Ramsey("sk1", "pi/2"))
+    assert np.std(result.inversion[1]) < 0.07
+    assert result.fit.ok
 
 
 def test_the_ramsey_angle_comes_from_the_data():

@@ -64,8 +64,8 @@ def curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarr
 def _fit_pair(result: Result, first: int, predicted: float) -> Solution:
     require_points(result, 4, (first, first + 1))
     most = result.x.max()
-    # With N in steps of two, rotations pi apart look alike: take the one nearer to theory.
-    reach = math.pi / max(np.gcd.reduce(np.rint(result.x).astype(int)), 1)
+    # With N in steps of s, a fringe of pi / s a gate is sampled at its zeros and looks like none.
+    reach = math.pi / 2 / max(np.gcd.reduce(np.rint(result.x).astype(int)), 1)
     rates = predicted + grid(-reach, reach, 0.4 / most)
 
     def ideal(trace: int, z: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
