@@ -16,5 +16,7 @@ class CalibrateFrequency(ScanExperiment, EnvExperiment):
         self.scan_argument(
             "detuning",
             "From the stored frequency, in Rabi frequencies: 1 is 100 kHz at a pi time of 5 us",
+            unit="f_Rabi",
+            scale=1,
         )
         self.shot_arguments()

@@ -15,7 +15,11 @@ class CalibrateLatency(ScanExperiment, EnvExperiment):
 
     def build(self) -> None:
         self.scan_argument(
-            "latency", "The latencies to try", unit="ns", precision=0, global_step=1e-9
+            "latency",
+            "The latencies to try. An Explicit list is in seconds.",
+            unit="ns",
+            precision=0,
+            global_step=1e-9,
         )
         self.setattr_argument(
             "fringe",

@@ -13,6 +13,13 @@ class CalibrateRabi(ScanExperiment, EnvExperiment):
     request = Rabi
 
     def build(self) -> None:
-        self.scan_argument("length", "Time in the light, in stored pi times", global_min=0)
+        self.scan_argument(
+            "length",
+            "Time in the light, in stored pi times",
+            unit="t_pi",
+            scale=1,
+            global_min=0,
+            global_step=1,
+        )
         self.count_argument("chop", "Pulses to a pi time in the chopped trace", 2, 20)
         self.shot_arguments()

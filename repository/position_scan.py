@@ -17,7 +17,7 @@ class PositionScan(ScanExperiment, EnvExperiment):
         self.gate_arguments()
         self.scan_argument(
             "position",
-            "Along the trap axis; it must lie within the voltage table",
+            "Along the trap axis, within the voltage table. An Explicit list is in metres.",
             unit="um",
             scale=1e-6,
             global_step=1e-6,

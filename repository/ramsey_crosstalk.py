@@ -23,7 +23,8 @@ class RamseyCrosstalk(ScanExperiment, EnvExperiment):
         )
         self.scan_argument(
             "repetitions",
-            "How often the gate is played; every point must be a whole number",
+            "How often the gate is played. Every point must be a whole number, as in 0 to 40 "
+            "with 21 points.",
             global_min=0,
             global_step=1,
             precision=0,
