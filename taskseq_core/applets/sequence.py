@@ -82,8 +82,11 @@ class SequenceView(ResultView):
         self._offer(result.sequences)
         place = self.choice.currentIndex()
         sequence, colour = result.sequences[place], palette.colour(place)
-        self._suggest(geometries(replace(result, sequences=(sequence,)))[0].crosstalk)
-        shape = geometry(sequence, result.settings["pi_time"], self.crosstalk.value())
+        (shape,) = geometries(replace(result, sequences=(sequence,)))
+        self._suggest(shape.crosstalk)
+        # The box rounds, and a tailored sequence is exact only at its own crosstalk.
+        if self.crosstalk.value() != round(shape.crosstalk, self.crosstalk.decimals()):
+            shape = geometry(sequence, result.settings["pi_time"], self.crosstalk.value())
 
         for plot in self._panels:
             plot.clear()
@@ -138,7 +141,7 @@ def _draw_sphere(plot: pg.PlotItem, name: str, path: np.ndarray, colour: str) ->
     seen = project(path)
     plot.addItem(line(seen[:, 0], seen[:, 1], faint(colour), 2))
     plot.addItem(line(seen[:, 0], np.where(seen[:, 2] >= 0, seen[:, 1], np.nan), colour, 2))
-    plot.addItem(_ends(seen, colour))
+    plot.addItem(_ends(seen, colour), ignoreBounds=True)
 
 
 def _ends(path: np.ndarray, colour: str) -> pg.ScatterPlotItem:
@@ -157,7 +160,8 @@ def _figures(sequence: Sequence, shape: Geometry) -> str:
     return (
         f"{pulses} pulse{'s' * (pulses != 1)}, {sequence.area / np.pi:.4g}π, {duration:.4g} µs. "
         f"Neighbour in theory: inversion {sequence.inversion(shape.crosstalk):.2g}, "
-        f"infidelity {sequence.infidelity(shape.crosstalk):.2g}."
+        f"infidelity {sequence.infidelity(shape.crosstalk):.2g}"
+        f"{' (before its Z phase is tracked)' * bool(sequence.z_phases)}."
     )
 
 

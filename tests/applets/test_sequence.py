@@ -69,6 +69,13 @@ def test_crosstalk_starts_at_the_value_that_was_designed_for_or_measured(open_vi
     assert view.crosstalk.value() == 0.04
 
 
+def test_a_tailored_sequence_is_shown_at_its_exact_crosstalk(open_view, scan, gap):
+    full_turn = Sequence([6 * np.pi], [0], "tailored", crosstalk=[1 / 3], z_phases=[0.0])
+    view = open_view("sequence", scan(0, sequences=(full_turn,)).datasets())
+    assert gap(view.neighbour) < 1e-12
+    assert "Z phase" in view.note.text()
+
+
 def test_the_far_side_of_the_sphere_is_left_out_of_the_solid_line(open_view, scan, items):
     turn = Sequence([2 * np.pi], [0], "turn")
     view = open_view("sequence", scan(0, sequences=(turn,)).datasets())
