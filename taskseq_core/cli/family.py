@@ -3,13 +3,13 @@
 import argparse
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from taskseq_core.cli.search_progress import search_progress
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_length
 from taskseq_core.sequences import FAMILIES, Sequence
 from taskseq_core.sequences.families import Design, Request, family_name, unknown_family
-from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.options import MAX_NEIGHBOURS, OPTIONS, read_whole_number
 from taskseq_core.sequences.resolve import names_a_file, sequence_in_file
 
@@ -18,13 +18,20 @@ def flag(option: str) -> str:
     return "--" + option.replace("_", "-")
 
 
-def add_options(parser: argparse.ArgumentParser, names: Iterable[str]) -> None:
+def add_options(parser: argparse.ArgumentParser, names: Iterable[str], **own_help: str) -> None:
     for name in names:
         option = OPTIONS[name]
+        text = own_help.get(name, option.help)
         if option.is_switch:
-            parser.add_argument(flag(name), action="store_true", default=None, help=option.help)
+            parser.add_argument(flag(name), action="store_true", default=None, help=text)
         else:
-            parser.add_argument(flag(name), metavar=option.placeholder, help=option.help)
+            parser.add_argument(flag(name), metavar=option.placeholder, help=text)
+
+
+def option_from(args: argparse.Namespace, name: str) -> Any:
+    """The checked value of one option, or None if it was not given."""
+    text = getattr(args, name)
+    return None if text is None else OPTIONS[name].read(text, flag(name))
 
 
 def add_scan_arguments(parser: argparse.ArgumentParser) -> None:
@@ -49,8 +56,7 @@ def crosstalk_from(args: argparse.Namespace) -> str | list[float] | None:
     neighbours = 1 if args.neighbours is None else args.neighbours
     neighbours = read_whole_number(neighbours, "--neighbours", MAX_NEIGHBOURS)
 
-    from taskseq_core.analysis import crosstalk_from_scan
-    from taskseq_core.analysis.files import read_result
+    from taskseq_core.analysis import crosstalk_from_scan, read_result
 
     return crosstalk_from_scan(read_result(Path(args.from_scan)), spacing, neighbours)
 
@@ -72,8 +78,7 @@ def design_from(args: argparse.Namespace) -> Design:
     values = {name: getattr(args, name) for name in OPTIONS} | {"crosstalk": crosstalk_from(args)}
     given = {name: value for name, value in values.items() if value is not None}
     if family is None:
-        sequence = sequence_in_file(Path(args.family), given, flag)
-        return Design(sequence, Gate.made_by(sequence))
+        return Design.of_file(sequence_in_file(Path(args.family), given, flag))
     request = Request.read(family, given, flag)
     with search_progress(family) as progress:
         return request.build(progress)

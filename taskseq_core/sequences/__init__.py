@@ -1,6 +1,36 @@
-"""Composite pulse sequences: what they do, and how to design them."""
+"""Composite pulse sequences: what they do, how to transform them, and how to design them."""
 
+from taskseq_core.sequences.classic import n2j, with_corpse
+from taskseq_core.sequences.dilated import Transformed, optimise_dilation
 from taskseq_core.sequences.families import FAMILIES, design
+from taskseq_core.sequences.maps import Map, dilation, rotation, wrap
+from taskseq_core.sequences.register import Beam, Register
 from taskseq_core.sequences.sequence import GAPLESS_PULSE_TIME, MAX_PULSES, Sequence
+from taskseq_core.sequences.terms import (
+    amplitude_error,
+    detuning_error,
+    error_terms,
+    infidelity_coefficient,
+)
 
-__all__ = ["FAMILIES", "GAPLESS_PULSE_TIME", "MAX_PULSES", "Sequence", "design"]
+__all__ = [
+    "FAMILIES",
+    "GAPLESS_PULSE_TIME",
+    "MAX_PULSES",
+    "Beam",
+    "Map",
+    "Register",
+    "Sequence",
+    "Transformed",
+    "amplitude_error",
+    "design",
+    "detuning_error",
+    "dilation",
+    "error_terms",
+    "infidelity_coefficient",
+    "n2j",
+    "optimise_dilation",
+    "rotation",
+    "with_corpse",
+    "wrap",
+]

@@ -8,10 +8,10 @@ import numpy as np
 from taskseq_core.sequences import su2
 from taskseq_core.sequences.brackets import find_root
 from taskseq_core.sequences.classic import corpse_areas, with_corpse
-from taskseq_core.sequences.error_terms import amplitude_error, detuning_error, error_terms
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
+from taskseq_core.sequences.terms import amplitude_error, detuning_error, error_terms
 
 TOLERANCE = 2e-10
 """The most, in radians, that is left of any rotation that should vanish."""

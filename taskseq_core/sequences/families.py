@@ -26,6 +26,12 @@ class Design:
     sequence: Sequence
     gate: Gate
     lambdas: tuple[float, float] | None = None
+    from_file: bool = False
+
+    @classmethod
+    def of_file(cls, sequence: Sequence) -> "Design":
+        """A file does not say what it is for, so the gate is the one that it makes."""
+        return cls(sequence, Gate.made_by(sequence).short_way(), from_file=True)
 
 
 def plain_pulse(gate: Gate) -> Sequence:

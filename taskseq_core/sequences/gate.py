@@ -54,7 +54,8 @@ class Gate:
     def made_by(cls, sequence: Sequence) -> "Gate":
         """What the sequence does to the addressed ion, with an angle of at most 2 pi."""
         angle, axis = su2.angle_and_axis(su2.evolve(sequence.areas, sequence.phases))
-        return cls(angle, *direction(axis))
+        phase, latitude = direction(axis)
+        return cls(angle, phase, latitude if abs(latitude) > 1e-14 else 0.0)
 
     def _opposite(self, angle: float) -> "Gate":
         return Gate(angle, math.remainder(self.phase + math.pi, math.tau), 0.0 - self.latitude)
@@ -84,7 +85,7 @@ class Gate:
 
     def short_way(self) -> "Gate":
         """The same gate with an angle of at most pi."""
-        gate = self.within_one_turn()
+        gate = Gate.about(self.within_one_turn().angle, self.phase, self.latitude)
         return gate.other_way() if gate.angle > math.pi + NEGLIGIBLE_ANGLE else gate
 
     def infidelity(

@@ -74,7 +74,9 @@ def _name_and_options(entry: str) -> tuple[str, dict[str, object]]:
 
 def names_a_file(name: str, folder: Path = Path()) -> bool:
     """Whether a name that is no family's was meant as a file."""
-    return bool(re.search(r"[/\\]|\.\w+$", name)) or (len(name) < 200 and (folder / name).is_file())
+    if "\0" in name:
+        return False
+    return bool(re.search(r"[/\\]|\.\w+$", name)) or (len(name) < 60 and (folder / name).is_file())
 
 
 def sequence_in_file(

@@ -1,0 +1,277 @@
+"""How short are the designed sequences, and how quickly are they found?
+
+Every design is timed in a fresh process, after the imports, so nothing is remembered. Its
+conditions are then checked with QuTiP. At the table's angles the area is set against the best of
+40 SLSQP starts, recorded here; in between, that search is run again, with numerical gradients.
+Usage: python benchmarks/design.py [--cpu-time]
+"""
+
+import argparse
+import cmath
+import math
+import multiprocessing
+import sys
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from taskseq_core.sequences import Sequence, design
+
+PI = math.pi
+QUARTERS = (0.25, 0.5, 0.75, 1.0)
+Clock = Callable[[], float]
+# The family, its options, and the area to reach at each of QUARTERS.
+TABLE: list[tuple[str, dict[str, Any], tuple[float | None, ...]]] = [
+    ("sk1", {}, (13.352, 14.137, 14.923, 15.708)),
+    ("nb1", {}, (13.352, 14.137, 14.923, 15.708)),
+    ("task1-tmin", {}, (5.706, 6.989, 8.121, 9.425)),
+    ("shortest", {}, (5.282, 6.183, 7.054, 7.965)),
+    ("shortest", {"pulses": 7}, (5.222, 6.142, 6.940, 7.789)),
+    ("shortest", {"pulses": 24}, (5.054, 6.053, 6.867, 7.666)),
+    ("tnb1", {}, (None, 11.125, None, 14.039)),
+    ("shortest", {"order": 2}, (6.630, 8.687, 10.294, 11.696)),
+    ("shortest", {"robust": "amplitude"}, (None, 12.036, None, 13.902)),
+    ("shortest", {"robust": "detuning"}, (None, 12.507, None, 13.417)),
+    ("tailored", {"crosstalk": [0.2], "pulses": 5}, (None, 9.538, None, 12.961)),
+    ("tailored", {"crosstalk": [0.2], "free_z": True, "pulses": 5}, (None, 6.324, None, 8.059)),
+    (
+        "tailored",
+        {"crosstalk": [0.1, 0.3], "free_z": True, "pulses": 7},
+        (None, 10.744, None, 12.506),
+    ),
+    (
+        "tailored",
+        {"max_crosstalk": 0.3, "infidelity": 1e-4, "pulses": 7},
+        (None, 8.818, None, 16.513),
+    ),
+]
+# The family, its options, and angles over pi.
+BETWEEN: list[tuple[str, dict[str, Any], tuple[float, ...]]] = [
+    ("shortest", {"pulses": 5}, (0.1, 0.37, 0.61, 0.9)),
+    ("shortest", {"order": 2, "pulses": 7}, (0.37, 0.83)),
+    ("shortest", {"robust": "amplitude", "pulses": 7}, (0.7,)),
+    ("shortest", {"robust": "detuning", "pulses": 7}, (0.7,)),
+    ("tailored", {"crosstalk": [0.13], "pulses": 5}, (0.37, 0.83)),
+    ("tailored", {"crosstalk": [0.27], "free_z": True, "pulses": 5}, (0.37, 0.83)),
+    ("tailored", {"crosstalk": [0.07, 0.25], "free_z": True, "pulses": 7}, (0.7,)),
+    ("tailored", {"max_crosstalk": 0.22, "infidelity": 1e-4, "pulses": 7}, (0.7,)),
+]
+ORDERS = {"sk1": 1, "nb1": 2, "task1-tmin": 1, "task1-emin": 1, "tnb1": 2, "shortest": 1}
+
+
+@dataclass(frozen=True)
+class Case:
+    family: str
+    angle: float
+    options: dict[str, Any]
+
+    @property
+    def order(self) -> int:
+        return self.options.get("order", ORDERS.get(self.family, 0))
+
+    @property
+    def time_limit(self) -> float:
+        if self.family.startswith("task1"):
+            return 0.01
+        if self.family == "shortest" and "robust" not in self.options:
+            return (1.0, 5.0)[self.order - 1] if self.options.get("pulses", 5) <= 7 else math.inf
+        return 15.0 if self.family == "tailored" else math.inf
+
+    def __str__(self) -> str:
+        options = (
+            key if value is True else f"{key}={value}" for key, value in self.options.items()
+        )
+        return f"{self.family} {' '.join(options)}"
+
+
+def timed_design(case: Case, clock: Clock) -> tuple[Sequence, float]:
+    start = clock()
+    return design(case.family, case.angle, **case.options), clock() - start
+
+
+def cold(case: Case, clock: Clock) -> tuple[Sequence, float]:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(timed_design, case, clock).result()
+
+
+def by_qutip(sequence: Sequence, epsilon: complex, detuning: complex = 0.0) -> np.ndarray:
+    import qutip
+
+    x, y, z, gate = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.qeye(2)
+    for area, phase in zip(sequence.areas.tolist(), sequence.phases.tolist(), strict=True):
+        drive = epsilon * math.cos(phase) * x + epsilon * math.sin(phase) * y
+        gate = (-0.5j * area * (drive + detuning * z if detuning else drive)).expm("dense") @ gate
+    return gate.full()
+
+
+def worst_residual(case: Case, sequence: Sequence) -> float:
+    """The largest matrix element that should vanish, or the infidelity's excess over its bound."""
+
+    def apart(made: np.ndarray, wanted: np.ndarray) -> float:
+        return min(np.abs(made - wanted).max(), np.abs(made + wanted).max())
+
+    def derivative(function: Callable[[complex], np.ndarray], order: int) -> float:
+        # Cauchy's formula keeps the digits that finite differences would lose.
+        circle = 4 / sequence.area * np.exp(2j * PI * np.arange(24) / 24)
+        return np.abs(np.mean([function(z) / z**order for z in circle], axis=0)).max()
+
+    options, at = case.options, partial(by_qutip, sequence)
+    left = [apart(at(1), by_qutip(Sequence([case.angle], [0]), 1))]
+    left += [derivative(at, order + 1) for order in range(case.order)]
+    if robust := options.get("robust"):
+        left.append(derivative(lambda z: at(1 + z) if robust == "amplitude" else at(1, z), 1))
+    for index, epsilon in enumerate(sequence.crosstalk):
+        z = sequence.z_phases[index] if options.get("free_z") else 0.0
+        left.append(apart(at(epsilon), np.diag(np.exp([-0.5j * z, 0.5j * z]))))
+    if bound := options.get("infidelity"):
+        grid = np.linspace(0, options["max_crosstalk"], 1000)
+        left.append(max(1 - abs(np.trace(at(epsilon))) / 2 for epsilon in grid) - bound)
+    return max(left)
+
+
+def quaternion(pulses: list[list[float]], epsilon: float, detuning: float = 0.0) -> np.ndarray:
+    a, b, rate = 1 + 0j, 0j, math.hypot(epsilon, detuning)
+    for area, phase in pulses:
+        sine = math.sin(area * rate / 2) / rate
+        c = complex(math.cos(area * rate / 2), -sine * detuning)
+        d = -1j * sine * epsilon * cmath.exp(1j * phase)
+        a, b = c * a - d.conjugate() * b, d * a + c.conjugate() * b
+    return np.array([a.real, -b.imag, b.real, -a.imag])
+
+
+def plain_search(case: Case) -> float:
+    """The least area from 40 SLSQP starts, with none of taskseq's code."""
+    from scipy.optimize import minimize
+
+    options, count = case.options, case.options["pulses"]
+
+    def equalities(x: np.ndarray) -> Iterator[float]:
+        pulses = x.reshape(2, -1).T.tolist()
+        undone = [*pulses, [case.angle, PI]]
+        yield from quaternion(undone, 1)[1:]
+        corners = np.cumsum(x[:count] * np.exp(1j * x[count:]))
+        yield from (corners[-1].real, corners[-1].imag) if case.order else ()
+        yield from [(corners[:-1].conj() * corners[1:]).imag.sum()] * (case.order == 2)
+        if robust := options.get("robust"):
+            da, dd = (1e-4, 0.0) if robust == "amplitude" else (0.0, 1e-4)
+            w, *v = (quaternion(pulses, 1 + da, dd) - quaternion(pulses, 1 - da, -dd)) / 2e-4
+            yield from (w * math.sin(case.angle / 2) - v[0] * math.cos(case.angle / 2), *v[1:])
+        for epsilon in options.get("crosstalk", ()):
+            yield from quaternion(pulses, epsilon)[1 : 3 if options.get("free_z") else 4] / epsilon
+
+    def margins(x: np.ndarray) -> list[float]:
+        pulses, grid = x.reshape(2, -1).T.tolist(), np.arange(1, 13) / 12 * options["max_crosstalk"]
+        return [1 - (1 - abs(quaternion(pulses, e)[0])) / options["infidelity"] for e in grid]
+
+    constraints = [{"type": "eq", "fun": lambda x: list(equalities(x))}]
+    constraints += [{"type": "ineq", "fun": margins}] * ("infidelity" in options)
+    random, least = np.random.default_rng(0), math.inf
+    for _ in range(40):
+        found = minimize(
+            lambda x: x[:count].sum(),
+            np.concatenate([random.uniform(0.2, PI, count), random.uniform(0, 2 * PI, count)]),
+            method="SLSQP",
+            bounds=[(0, None)] * count + [(None, None)] * count,
+            constraints=constraints,
+            options={"maxiter": 300, "ftol": 1e-8},
+        )
+        least = min(least, found.fun) if found.success else least
+    return least
+
+
+def report_area(case: Case, reference: float, clock: Clock) -> bool:
+    sequence, seconds = cold(case, clock)
+    residual = worst_residual(case, sequence)
+    allowed = reference * (1.02 if "infidelity" in case.options else 1.002)
+    met = sequence.area <= allowed < math.inf and residual < 1e-9 and seconds <= case.time_limit
+    limit = f"{case.time_limit:g}" if math.isfinite(case.time_limit) else "-"
+    print(
+        f"{case!s:58}{case.angle / PI:6.2f}{len(sequence):7}{sequence.area:8.3f}{reference:10.3f}"
+        f"{residual:10.0e}{seconds:8.3f}{limit:>7}{'' if met else '  MISSED'}",
+        flush=True,
+    )
+    return met
+
+
+def report_areas(clock: Clock) -> bool:
+    print(f"{'':56}angle/pi pulses    area reference  residual  time/s  limit")
+    met = []
+    for family, options, areas in TABLE:
+        choices = [options]
+        if family == "tailored":
+            choices.append({key: options[key] for key in options if key != "pulses"})
+        for choice in choices:
+            for turn, area in zip(QUARTERS, areas, strict=True):
+                met += [report_area(Case(family, turn * PI, choice), area, clock)] if area else []
+    print("\nIn between, against a plain search run now:")
+    for family, options, turns in BETWEEN:
+        for case in (Case(family, turn * PI, options) for turn in turns):
+            met.append(report_area(case, plain_search(case), clock))
+    return all(met)
+
+
+def report_task1(clock: Clock) -> bool:
+    angles = [1e-6, 1e-3, *np.linspace(0, 2 * PI, 17)[1:], 2 * PI - 1e-6]
+    met = True
+    print()
+    for family in ("task1-tmin", "task1-emin"):
+        cases = [Case(family, angle, {}) for angle in angles]
+        sequences, seconds = zip(*(cold(case, clock) for case in cases), strict=True)
+        residual = max(map(worst_residual, cases, sequences))
+        good = max(seconds) <= 0.01 and residual < 1e-9
+        met &= good
+        print(
+            f"{family} at {len(angles)} angles: median {np.median(seconds) * 1e3:.1f} ms, slowest "
+            f"{max(seconds) * 1e3:.1f} ms (limit 10), residual {residual:.0e}{'' if good else '  MISSED'}"
+        )
+    return met
+
+
+def report_response(clock: Clock) -> bool:
+    def seconds(sequence: Sequence, points: int) -> float:
+        epsilon, times = np.linspace(0, 1, points), []
+        for _ in range(7):
+            start = clock()
+            sequence.inversion(epsilon)
+            times.append(clock() - start)
+        return float(np.median(times))
+
+    gate, epsilon = design("task1-tmin", PI / 2), np.linspace(0, 1, 10_000)
+    start = clock()
+    expected = [abs(by_qutip(gate, value)[1, 0]) ** 2 for value in epsilon.tolist()]
+    theirs, ours = clock() - start, seconds(gate, len(epsilon))
+    difference = np.abs(gate.inversion(epsilon) - expected).max()
+    checks = [theirs >= 300 * ours and difference < 1e-12]
+    print(
+        f"\n10,000-point response: {ours * 1e3:.2f} ms, QuTiP {theirs:.2f} s, {theirs / ours:.0f} times "
+        f"faster (target 300), differing by {difference:.0e}{'' if checks[0] else '  MISSED'}"
+    )
+    for name, repeats, points in [
+        ("points", 1, 10),
+        ("points", 1, 100),
+        ("pulses", 10, 1),
+        ("pulses", 100, 1),
+    ]:
+        factor = repeats * points
+        growth = seconds(gate.repeated(repeats), points * len(epsilon)) / ours
+        checks.append(growth <= 1.5 * factor)
+        print(
+            f"  {factor} times the {name}: {growth:.1f} times the time{'' if checks[-1] else '  MISSED'}"
+        )
+    return all(checks)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cpu-time", action="store_true", help="for a machine that is busy")
+    clock = time.process_time if parser.parse_args().cpu_time else time.perf_counter
+    return 0 if all([report_areas(clock), report_task1(clock), report_response(clock)]) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,32 @@
+"""`taskseq analyze`: what the sequence in a file does."""
+
+import argparse
+from pathlib import Path
+
+from taskseq_core.cli.description import USUAL_CROSSTALK, Sheet
+from taskseq_core.cli.family import add_options, option_from
+from taskseq_core.sequences.families import Design
+from taskseq_core.sequences.files import format_sequence, read_sequence
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="a sequence, as JSON or CSV")
+    parser.add_argument(
+        "--crosstalk",
+        metavar="E1,E2",
+        help=f"neighbours to show (default: {','.join(map(str, USUAL_CROSSTALK))})",
+    )
+    add_options(parser, ["pi_time"], pi_time="duration of a pi pulse, such as 5us")
+    parser.add_argument(
+        "--format", choices=("table", "json"), default="table", help="what to print"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    pi_time, crosstalk = option_from(args, "pi_time"), option_from(args, "crosstalk")
+    sequence = read_sequence(args.file)
+    sheet = Sheet.of(Design.of_file(sequence), pi_time, crosstalk or ())
+    if args.format == "json":
+        print(format_sequence(sequence, pi_time=pi_time, extra=sheet.fields()), end="")
+    else:
+        print(sheet)

@@ -1,0 +1,54 @@
+"""`taskseq design`: one sequence, as a table or as a file."""
+
+import argparse
+from pathlib import Path
+
+from taskseq_core.cli.description import Sheet
+from taskseq_core.cli.family import add_family_arguments, design_from, option_from
+from taskseq_core.errors import InputError
+from taskseq_core.inputs import write_file
+from taskseq_core.sequences.files import FORMATS, format_sequence
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_family_arguments(parser)
+    parser.add_argument(
+        "--format",
+        choices=("table", *FORMATS),
+        default="table",
+        help="what to print (default: table)",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="also write the sequence to a file, in the --format or as its .json or .csv says",
+    )
+
+
+def _file_format(out: Path, printed: str) -> str:
+    ending = out.suffix.lower().removeprefix(".")
+    if ending in ("h5", "hdf5"):
+        raise InputError(f"--out {out} names a result file, which must not be overwritten")
+    if printed == "table" and ending not in FORMATS:
+        raise InputError(f"--out {out}: end the name in .json or .csv, or give --format")
+    return ending if printed == "table" else printed
+
+
+def run(args: argparse.Namespace) -> None:
+    stored = _file_format(args.out, args.format) if args.out else None
+    design, pi_time = design_from(args), option_from(args, "pi_time")
+    bounded_to = option_from(args, "max_crosstalk")
+    crosstalk = tuple(bounded_to * step / 5 for step in range(1, 6)) if bounded_to else ()
+    sheet = Sheet.of(design, pi_time, crosstalk)
+
+    def text(format: str) -> str:
+        if format == "table":
+            return f"{sheet}\n"
+        return format_sequence(design.sequence, format, pi_time=pi_time, extra=sheet.fields())
+
+    if stored:
+        write_file(args.out, text(stored))
+    print(text(args.format), end="")
+    if stored and args.format == "table":
+        print(f"\nWrote {args.out}")
