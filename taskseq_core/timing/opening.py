@@ -106,7 +106,8 @@ def _at_offset(
         if write_mu < open_mu < write_mu + WRITE_MU:
             write_mu = next_coarse(open_mu)  # the driver's write cannot be interrupted
         latch_mu = SYNC_MU * math.floor((boundary - latency) / SYNC_MU + 0.5)
-        if write_mu + WRITE_MU > min(latch_mu, boundary):
+        # The write must be over by its latch, and by the time that the switch may close.
+        if write_mu + WRITE_MU > min(latch_mu, round(boundary + pulses[index].length)):
             break
         steps += _load(write_mu, latch_mu, pulses[index], settings)
         edges.append(latch_mu + latency)

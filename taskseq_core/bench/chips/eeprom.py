@@ -44,7 +44,7 @@ class Eeproms:
             self._memory(self._selected)[self._next()] = self._sent[-1]
         return True
 
-    def i2c_read(self, bus: int, acknowledge: bool) -> int:
+    def i2c_read(self, bus: int, ack: bool) -> int:
         return self._memory(self._selected)[self._next()]
 
     def _memory(self, selected: int) -> bytearray:

@@ -9,10 +9,10 @@ from types import ModuleType
 
 # Each module of ARTIQ, and the modules here that supply its names.
 _MODULES = {
-    "artiq.experiment": ("language", "environment", "arguments", "syscalls"),
+    "artiq.experiment": ("language", "environment", "arguments", "exceptions"),
     "artiq.language.core": ("language",),
     "artiq.language.environment": ("environment", "arguments"),
-    "artiq.coredevice.exceptions": ("syscalls",),
+    "artiq.coredevice.exceptions": ("exceptions", "dma"),
     "artiq.coredevice.rtio": ("syscalls",),
     "artiq.coredevice.ttl": ("ttl",),
     "artiq.coredevice.edge_counter": ("ttl",),

@@ -1,0 +1,242 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from artiq.experiment import delay_mu, kernel
+from crates import VARIANTS, real_crate
+from qutip_gates import infidelity, propagator
+from scipy.stats import binom
+
+from taskseq_core import InputError, design
+from taskseq_core.bench import Faults, Truth
+from taskseq_core.errors import RunError
+from taskseq_core.lab import GatePlayer, ShotCycle
+from taskseq_core.lab.feed import Feed
+from taskseq_core.runner.shipped import LAB
+from taskseq_core.sequences.files import write_sequence
+from taskseq_core.testing import Bench
+
+SHORT = {"sequences": "simple,task1-tmin", "epsilon": [0.1, 0.5, 0.8, 1.0], "shots": 60}
+PARKED = {"addressing": False, "cooling": True, "pump": False, "repump": True}
+
+
+def least_likely(result, floor=0.0):
+    """The smallest two-sided binomial p-value of any point, against QuTiP."""
+    chances = []
+    for gate, row, shots in zip(result.sequences, result.inversion, result.shots, strict=True):
+        theory = np.array([abs(propagator(gate, x)[1, 0]) ** 2 for x in result.x])
+        theory = theory.clip(floor, 1 - floor)
+        dark = np.rint(row * shots)
+        chances += [*binom.cdf(dark, shots, theory), *binom.sf(dark - 1, shots, theory)]
+    return 2 * min(chances)
+
+
+@pytest.mark.parametrize("angle", ["pi", "pi/2"])
+def test_with_noise_off_every_point_agrees_with_qutip(angle):
+    bench = Bench(truth=Truth().without_noise(), record=False)
+    result = bench.run("InversionScan", angle=angle, epsilon="0:1.5:16", shots=200).result
+    assert result.labels == ("simple", "sk1", "task1-tmin", "task1-emin")
+    assert (result.shots == 200).all()
+    assert least_likely(result, floor=1e-5) > 0.01 / result.shots.size
+    assert bench.core.kernels_run == 1
+    assert bench.beams == PARKED
+
+
+def test_every_family_and_a_file_scan_alike(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_sequence(design("task1-emin", angle=2.0, phase=0.4), tmp_path / "mine.csv")
+    names = "nb1,n4,pb1,tnb1,shortest,task1-tmin(corpse),mine.csv"
+    bench = Bench(truth=Truth().without_noise())
+    result = bench.run("InversionScan", sequences=names, epsilon=[0.15, 0.6, 1], shots=40).result
+    assert result.labels == tuple(names.split(","))
+    assert least_likely(result, floor=1e-5) > 1e-4
+    wanted = [propagator(gate, x) for gate in result.sequences for x in result.x]
+    for received in bench.gates()[::40]:
+        assert min(infidelity(received, gate) for gate in wanted) < 2e-5
+
+
+def test_points_are_shuffled_and_shown_as_they_finish(bench):
+    finished = []
+
+    def note(key, value):
+        if key == "taskseq.inversion":
+            finished.append(int(np.isfinite(value).sum()))
+
+    bench._session.datasets.listeners.append(note)
+    result = bench.run("InversionScan", **SHORT).result
+    assert finished == list(range(9))
+    assert sorted(order := np.argsort(result.time, axis=None).tolist()) != order
+
+
+def test_shots_play_from_dma_on_the_grid_and_fill_the_time(bench):
+    bench.run("InversionScan", **SHORT | {"shots": 100})
+    assert all(e.time_mu % 8 == 0 for e in bench.events if e.device == "ttl0_counter")
+    pumped = np.array([e.time_mu for e in bench.events if e.device == "ttl5" and e.data])
+    assert pumped.size == 800
+    assert np.median(np.diff(pumped) - 125_000) * pumped.size > 0.9 * bench.time * 1e9
+
+
+@pytest.mark.parametrize("variant", VARIANTS)
+def test_the_crates_that_labs_have(variant):
+    bench = Bench(VARIANTS[variant](real_crate()), record=False)
+    assert least_likely(bench.run("InversionScan", **SHORT).result, floor=0.005) > 1e-4
+    assert bench.beams == PARKED
+
+
+def test_a_bright_ion_does_not_overflow_a_plain_ttl_input():
+    db = real_crate() | {"pmt": "ttl0"}
+    db["taskseq"]["settings"]["addressing_dds"].update(bright_counts=200, threshold=40)
+    bench = Bench(db, truth=Truth(bright_rate=200e3), record=False)
+    result = bench.run("InversionScan", sequences="n4", epsilon=[0.1], shots=20).result
+    assert result.counts.mean() == pytest.approx(201, abs=15)
+
+
+def test_a_lab_brings_its_own_preparation():
+    db = real_crate()
+    db["taskseq"]["cycle"] = f"{LAB / 'examples' / 'own_cycle.py'}:PulsedPumping"
+    bench = Bench(db)
+    result = bench.run("InversionScan", **SHORT).result
+    assert least_likely(result, floor=0.02) > 1e-4
+    assert sum(e.device == "ttl5" and e.data for e in bench.events) == 3 * result.shots.sum()
+    assert all(light.gate is not None for light in bench.light)  # no sideband cooling
+
+
+class TestTheBenchIsHonest:
+    def test_a_late_phase_leaves_the_neighbour_inverted(self):
+        arguments = {"sequences": "task1-tmin", "epsilon": [0.3], "shots": 400}
+        late = Bench(truth=Truth(phase_latency=580e-9)).run("InversionScan", **arguments).result
+        gate = late.sequences[0].scaled(0.3)
+        moved = math.pi * 0.5 / 5
+        played = replace(gate, areas=gate.areas + np.array([moved, 0, -moved]))
+        expected = abs(propagator(played)[1, 0]) ** 2
+        assert least_likely(late) < 1e-4
+        assert late.inversion[0, 0] == pytest.approx(expected, abs=0.04)
+
+    def test_with_no_repump_the_ion_stays_shelved(self, bench, monkeypatch):
+        def nothing(self):
+            delay_mu(1000)
+
+        monkeypatch.setattr(ShotCycle, "repump", kernel(nothing))
+        with pytest.raises(RunError, match="dark"):
+            bench.run("InversionScan", sequences="simple", epsilon=[1])
+        assert np.isnan(bench.datasets["taskseq.inversion"]).all()
+
+    def test_with_no_repump_at_all_a_shot_remembers_the_last(self):
+        bench = Bench(real_crate() | {"ttl6": "ttl7", "repump_sw": "ttl7"})
+        bench.core.crate.wiring.ports[7].listeners.clear()  # the cable has come off
+        result = bench.run("CalibrateDetection", blocks=2, shots=100).result
+        assert result.inversion[0].max() > 0.3  # even with no pulse
+        assert not result.fit.ok
+
+    def test_a_switch_left_open_keeps_pumping_the_ion(self, bench, monkeypatch):
+        play = GatePlayer.play_words
+
+        def play_and_leave_open(self, words, first):
+            play(self, words, first)
+            delay_mu(8)
+            self.switch.on()
+
+        monkeypatch.setattr(GatePlayer, "play_words", kernel(play_and_leave_open))
+        result = bench.run("CalibrateDetection", blocks=1, shots=200).result
+        # Bright and shelved alike now blink, and give half the light.
+        assert result.counts[1].mean() == pytest.approx(16, abs=3)
+
+
+BAD_INPUT = {
+    "NaN|nan": {"epsilon": [0.5, math.nan]},
+    "angle": {"angle": "nan"},
+    "pi_time is 0": {"pi_time": "0"},
+    "unknown family": {"sequences": "simple,task2"},
+    "empty": {"epsilon": []},
+    "shots": {"shots": 0},
+    "whole number": {"shots": 2.5},
+    "limit": {"epsilon": {"ty": "RangeScan", "start": 0, "stop": 1, "npoints": 10**9}},
+    "unknown argument 'shot'": {"shot": 10},
+}
+
+
+@pytest.mark.parametrize("cause", BAD_INPUT)
+def test_bad_input_is_refused_before_any_event(bench, cause):
+    with pytest.raises(InputError, match=cause):
+        bench.run("InversionScan", **BAD_INPUT[cause])
+    assert bench.core.kernels_run == 0
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        *(({role: None}, f"no '{role}'") for role in ("core_dma", "cooling_sw", "pump_sw", "pmt")),
+        ({"pmt": "ttl4"}, "must be an EdgeCounter or a TTLInOut"),
+        ({"repump_sw": "zotino0"}, "must be a TTL output"),
+        ({"repump_sw": "ttl4"}, "cooling_sw and repump_sw are both on"),
+        ({"taskseq": {"setings": {}}}, "unknown key 'setings'"),
+        ({"taskseq": {"settings": {"pi_time": 1e-6}}}, "a dict for each channel"),
+        ({"taskseq": {"settings": {"addressing_dds": {"pitime": 1e-6}}}}, "unknown key 'pitime'"),
+        ({"taskseq": {"cycle": "absent.py:Cycle"}}, "absent.py: no such file"),
+    ],
+)
+def test_a_bad_device_db_is_refused_before_any_event(change, cause):
+    db = {name: entry for name, entry in (real_crate() | change).items() if entry is not None}
+    bench = Bench(db)
+    with pytest.raises(InputError, match=cause):
+        bench.run("InversionScan")
+    assert bench.core.kernels_run == 0
+
+
+def test_a_stored_calibration_wins_over_device_db_and_an_argument_over_both(bench):
+    arguments = {"sequences": "simple", "epsilon": [1], "shots": 1}
+    bench.datasets["taskseq_settings.addressing_dds.pi_time"] = 4e-6
+    assert bench.run("InversionScan", **arguments).result.settings["pi_time"] == 4e-6
+    assert bench.run("InversionScan", **arguments, pi_time="3us").result.settings["pi_time"] == 3e-6
+    assert bench.light[-1].end_mu - bench.light[-1].start_mu == 3000
+    bench.datasets["taskseq_settings.format_version"] = 2
+    with pytest.raises(InputError, match="format version 2"):
+        bench.run("InversionScan")
+
+
+class TestHoweverAKernelEnds:
+    @pytest.mark.parametrize("moment", np.linspace(0.004, 0.2, 12))
+    def test_after_underflows_and_disconnects(self, moment):
+        for faults in (Faults(underflows=[moment]), Faults(disconnects=[(moment, 0.1)])):
+            bench = Bench(faults=faults, record=False)
+            result = bench.run("InversionScan", **SHORT | {"shots": 5}).result
+            assert (bench.core.kernels_run, bench.beams) == (2, PARKED)
+            assert (result.shots == 5).all()
+
+    def test_after_an_error_with_the_light_on(self, bench, monkeypatch):
+        def count(self, end_mu):
+            self.core.wait_until_mu(end_mu - 2_000_000)  # in the middle of sideband cooling
+            raise ZeroDivisionError
+
+        monkeypatch.setattr(ShotCycle, "count", kernel(count))
+        with pytest.raises(ZeroDivisionError):
+            bench.run("InversionScan", **SHORT)
+        assert bench.light[-1].end_mu - bench.light[-1].start_mu < 2_900_000
+        assert bench.beams == PARKED
+
+    def test_after_an_error_on_the_host(self, bench, monkeypatch):
+        def full_disk(self, counts):
+            raise OSError("disk full")
+
+        monkeypatch.setattr(Feed, "_finish_point", full_disk)
+        with pytest.raises(OSError, match="disk full"):
+            bench.run("InversionScan", **SHORT)
+        assert (bench.core.kernels_run, bench.beams) == (1, PARKED)
+
+    def test_after_termination_the_finished_points_are_kept(self, bench):
+        def terminate(key, value):
+            bench.scheduler.terminating |= key == "taskseq.shots" and np.count_nonzero(value) == 3
+
+        bench._session.datasets.listeners.append(terminate)
+        result = bench.run("InversionScan", **SHORT).result
+        assert np.isfinite(result.inversion).sum() == 3
+        assert bench.beams == PARKED
+
+
+@pytest.mark.parametrize("start", np.linspace(0.3, 0.9, 7))
+def test_a_dark_ions_shots_are_never_counted(start):
+    bench = Bench(faults=Faults(dark=[(start, 0.7)]), record=False)
+    result = bench.run("InversionScan", sequences="simple", epsilon=[0] * 6, shots=30).result
+    assert (result.inversion == 0).all()
+    assert (result.shots == 30).all()
