@@ -224,7 +224,7 @@ def test_ramsey_is_not_fooled_by_a_detuning(family):
 
 def test_a_flat_ramsey_trace_is_not_taken_for_a_fast_fringe():
     # Here the mirrored gate's rotation, with the detuning, just cancels the last pulse's advance.
-    result = Ion(frequency=200e6 - 500).measure(Ramsey("sk1", "pi/2"))
+    result = Ion(frequency=200e6 - 600).measure(Ramsey("sk1", "pi/2"))
     assert np.std(result.inversion[1]) < 0.07
     assert result.fit.ok
 
