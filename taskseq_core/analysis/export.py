@@ -3,7 +3,7 @@
 import csv
 import io
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
 from taskseq_core.analysis.kinds import KINDS
@@ -12,6 +12,14 @@ from taskseq_core.analysis.traces import plot_model
 from taskseq_core.inputs import spreadsheet_text
 
 CSV_VERSION = 1
+# The calibration that each point used, and its columns.
+_SETTINGS = {
+    "pi_time": "pi_time_s",
+    "frequency": "frequency_hz",
+    "rise_time": "rise_time_s",
+    "phase_latency": "phase_latency_s",
+    "threshold": "threshold",
+}
 COLUMNS = (
     "scan",
     "kind",
@@ -25,6 +33,7 @@ COLUMNS = (
     "shots",
     "theory",
     "time",
+    *_SETTINGS.values(),
     "simulated",
     "format_version",
 )
@@ -42,25 +51,34 @@ def _time(unix: float) -> str:
 
 
 def format_csv(results: Iterable[Result]) -> str:
-    """The table, with x in SI units. `scan` counts the results from 1."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    for scan, result in enumerate(results, 1):
-        angle = spreadsheet_text(str(result.parameters.get("angle", "")))
-        for row, trace in enumerate(plot_model(result).traces):
-            names = (result.kind, angle, spreadsheet_text(trace.label), KINDS[result.kind].column)
-            writer.writerows(
-                (
-                    scan,
-                    *names,
-                    *map(_number, (result.x[index], trace.y[i], trace.low[i], trace.high[i])),
-                    result.shots[row, index],
-                    _number(trace.theory[i]),
-                    _time(result.time[row, index]),
-                    str(result.simulated).lower(),
-                    CSV_VERSION,
-                )
-                for i, index in enumerate(trace.index)
+    """The table as one text. `scan` counts the results from 1."""
+    return "".join(csv_parts(enumerate(results, 1)))
+
+
+def csv_parts(results: Iterable[tuple[int, Result]]) -> Iterator[str]:
+    """The table, with x in SI units: its header, and then the rows of each numbered result."""
+    yield ",".join(COLUMNS) + "\n"
+    for scan, result in results:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(_rows(scan, result))
+        yield text.getvalue()
+
+
+def _rows(scan: int, result: Result) -> Iterator[tuple[object, ...]]:
+    angle = spreadsheet_text(str(result.parameters.get("angle", "")))
+    values = (result.settings.get(name) for name in _SETTINGS)
+    settings = [_number(value) if isinstance(value, int | float) else "" for value in values]
+    for row, trace in enumerate(plot_model(result).traces):
+        names = (result.kind, angle, spreadsheet_text(trace.label), KINDS[result.kind].column)
+        for i, index in enumerate(trace.index):
+            yield (
+                scan,
+                *names,
+                *map(_number, (result.x[index], trace.y[i], trace.low[i], trace.high[i])),
+                result.shots[row, index],
+                _number(trace.theory[i]),
+                _time(result.time[row, index]),
+                *settings,
+                str(result.simulated).lower(),
+                CSV_VERSION,
             )
-    return text.getvalue()

@@ -1,11 +1,12 @@
-"""`taskseq export`: result files as CSV."""
+"""`taskseq export`: result files and nights as CSV."""
 
 import argparse
 import io
 import sys
+from contextlib import closing
 from pathlib import Path
 
-from taskseq_core.cli.sources import add_sources, read_sources
+from taskseq_core.cli.sources import Sources, add_sources
 from taskseq_core.inputs import write_file
 
 
@@ -17,14 +18,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from taskseq_core.analysis.export import format_csv
+    from taskseq_core.analysis.export import csv_parts
 
-    table = format_csv(read_sources(args.results, args.out))
-    if args.out is not None:
-        write_file(args.out, table)
-        print(f"Wrote {args.out}")
-        return
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        # Redirected to a file, the table must be what --out would have written.
-        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
-    sys.stdout.write(table)
+    with closing(Sources(args)) as sources:
+        table = csv_parts(sources.scans())
+        if args.out is not None:
+            write_file(args.out, table)
+            print(f"Wrote {args.out}")
+            return
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            # Redirected to a file, the table must be what --out would have written.
+            sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+        sys.stdout.writelines(table)

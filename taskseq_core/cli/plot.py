@@ -1,9 +1,10 @@
-"""`taskseq plot`: a figure of result files."""
+"""`taskseq plot`: a figure of result files and nights."""
 
 import argparse
+from contextlib import closing
 from pathlib import Path
 
-from taskseq_core.cli.sources import add_sources, read_sources
+from taskseq_core.cli.sources import Sources, add_sources
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,10 +27,12 @@ def run(args: argparse.Namespace) -> None:
     from taskseq_core.analysis.plots import save_plot
     from taskseq_core.analysis.summary import summarise
 
-    results = read_sources(args.results, args.out)
+    with closing(Sources(args)) as sources:
+        results = sources.panels()
     first = args.results[0]
     view = f"-{args.view}" if args.view not in (None, "traces") else ""
-    out = args.out or first.with_name(f"{first.stem}{view}.png")
+    scans = "-scans" if args.scan else ""
+    out = args.out or first.with_name(f"{first.stem}{scans}{view}.png")
     save_plot(results, out, args.log, args.view)
     for result in results:
         print(summarise(result), end="\n\n")

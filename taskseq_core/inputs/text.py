@@ -3,6 +3,7 @@
 import codecs
 import os
 import re
+from collections.abc import Iterable
 from pathlib import Path
 
 from taskseq_core.errors import InputError
@@ -95,15 +96,20 @@ def _decode(data: bytes, path: str | os.PathLike[str], any_code_page: bool) -> s
     return _STRAY_BYTE.sub(UNDECODED, text)
 
 
-def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
-    """Write all of `content` or leave the old file as it was. Text is written as UTF-8."""
-    data = content.encode("utf-8", "backslashreplace") if isinstance(content, str) else content
+def write_file(path: str | os.PathLike[str], content: str | bytes | Iterable[str]) -> None:
+    """Write all of `content` or leave the old file as it was. Text is written as UTF-8.
+
+    A long text may come in parts, which are written as they come.
+    """
+    parts = [content] if isinstance(content, str | bytes) else content
+    data = (p.encode("utf-8", "backslashreplace") if isinstance(p, str) else p for p in parts)
     target = Path(path)
     try:
         if target.is_dir():
             raise InputError(f"cannot write {path}: it is a folder")
         if target.exists() and not target.is_file():  # a pipe or a device must not be replaced
-            target.write_bytes(data)
+            with target.open("wb") as file:
+                file.writelines(data)
         else:
             _replace(Path(os.path.realpath(target)), data)
     except (FileExistsError, NotADirectoryError):
@@ -112,12 +118,12 @@ def write_file(path: str | os.PathLike[str], content: str | bytes) -> None:
         raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
-def _replace(target: Path, data: bytes) -> None:
+def _replace(target: Path, data: Iterable[bytes]) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".taskseq-{os.urandom(6).hex()}.tmp")
     try:
         with draft.open("xb") as file:
-            file.write(data)
+            file.writelines(data)
             file.flush()
             os.fsync(file.fileno())
         if target.exists():

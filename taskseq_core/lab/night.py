@@ -45,7 +45,7 @@ class Conductor(Witness):
         self._scan: int | None = None
 
     def run(self, resuming: bool) -> None:
-        """Measure until the plan is done or the user ends the run. Errors are entered, and raised."""
+        """Measure until the plan is done or the user ends the run. An error is entered too."""
         ending = self._night.ending()
         if ending and ending.kind == "finished":
             logger.warning("%s is finished; there is nothing to resume.", self._journal.path)
@@ -91,7 +91,7 @@ class Conductor(Witness):
         self._journal.add_event(kind, message, self._now(), self._scan)
 
     def _resume(self, killed: bool) -> Entry | None:
-        """Take up the night's clock, calibrations and place. Returns the scan that was under way."""
+        """Take up the night's clock, calibrations and place. Returns any scan under way."""
         last = self._night.last_time()
         if killed:
             message = "The run ended without a word: a kill, a crash, a power cut or a full disk."

@@ -1,0 +1,183 @@
+"""`taskseq schedule`: check a whole plan, say how long it will take, and give it to the master."""
+
+import argparse
+import time
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from taskseq_core import roles
+from taskseq_core.errors import InputError
+from taskseq_core.night.master import Master
+from taskseq_core.night.times import format_duration, format_moment, parse_moment, when
+
+if TYPE_CHECKING:
+    from taskseq_core.night.length import Length
+    from taskseq_core.night.plan import Plan
+    from taskseq_core.night.steps import Step
+    from taskseq_core.scans import Scan
+    from taskseq_core.timing import Settings
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("plan", metavar="PLAN.toml")
+    add("--at", metavar="TIME", help="when to start: 22:00, or a date and time (default: now)")
+    add("--dry-run", action="store_true", help="only check and estimate; needs no master")
+    add("--resume", action="store_true", help="go on with the plan's latest night")
+    add("--server", default="127.0.0.1", metavar="HOST", help="the master (default: 127.0.0.1)")
+    add("--port", type=int, default=3251, help="its control port (default: 3251)")
+    add("--priority", type=int, default=0, metavar="N", help="a higher one pre-empts (default: 0)")
+    add("--pipeline", default="main", metavar="NAME", help="default: main")
+    add(
+        "--file",
+        default="overnight_scan.py",
+        help="where OvernightScan is in the master's repository (default: overnight_scan.py)",
+    )
+    add(
+        "--device-db",
+        metavar="FILE",
+        help="for --dry-run (default: device_db.py, or else the example lab's)",
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    from taskseq_core.bench.virtual import is_virtual
+    from taskseq_core.night import shelf
+    from taskseq_core.night.length import COMPILE_TIME, estimate
+    from taskseq_core.night.plan import read_plan
+    from taskseq_core.night.submission import pack
+
+    _check_options(args)
+    start = _start(args.at)
+    plan = read_plan(shelf.plan_name(args.plan, Path()))
+    deadline = None if args.resume else plan.deadline(start)
+    master = None if args.dry_run else Master(args.server, args.port)
+    db, settings = _lab_of(master) if master else _lab_here(args.device_db)
+    plan = plan.designed(Path(args.plan).parent, settings.pi_time)
+    scans = _check(plan, db, settings, remote=master is not None)
+
+    overhead = 0.0 if is_virtual(db) else COMPILE_TIME
+    if args.resume:
+        _show_resumption(plan)
+    else:
+        length = estimate(plan, scans, deadline and deadline - start, overhead)
+        _show(plan, scans, length, start)
+    if is_virtual(db):
+        print("The core device is the bench: the data will be simulated, and come sooner.")
+    if master is None:
+        print("The plan is good. This was a dry run, so nothing was submitted.")
+        return
+    arguments = {"plan": plan.document.name, "resume": args.resume, "submitted": pack(plan, start)}
+    due = start if args.at else None
+    rid = master.submit(args.file, arguments, args.pipeline, args.priority, due)
+    print(f"Submitted as RID {rid}, {f'due at {format_moment(due)}' if due else 'to start now'}.")
+    print(
+        "The master has its own copy of the plan: to change it, delete that run and submit again."
+    )
+
+
+def _check_options(args: argparse.Namespace) -> None:
+    if not args.plan.strip():
+        raise InputError("name a plan, such as night.toml")
+    if not 0 < args.port < 65536:
+        raise InputError(f"--port must be from 1 to 65535, not {args.port}")
+    if not args.pipeline.strip() or not args.server.strip():
+        raise InputError("--pipeline and --server cannot be empty")
+    if abs(args.priority) >= 2**31:
+        raise InputError("--priority is too large")
+    if args.device_db is not None and not args.dry_run:
+        raise InputError(
+            "--device-db is for --dry-run; a submission is checked against the master's"
+        )
+
+
+def _start(at: str | None) -> float:
+    now = time.time()
+    # Within its minute, 22:00 still means today.
+    start = now if at is None else when(parse_moment(at, "--at"), now - 60)
+    if start < now - 60:
+        raise InputError(f"--at {format_moment(start)} is in the past")
+    return max(start, now)
+
+
+def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
+    from taskseq_core.runner.shipped import device_db_path, load_device_db
+    from taskseq_core.timing import Settings
+
+    path = device_db_path(given)
+    db = load_device_db(path)
+    print(f"Checking against {path}.")
+    names = [setting.name for setting in fields(Settings)]
+    return db, Settings(**roles.starting_settings(db, roles.ADDRESSING, names))
+
+
+def _lab_of(master: Master) -> "tuple[dict[str, Any], Settings]":
+    db = master.get_device_db()
+    from taskseq_core.runner import session  # noqa: F401  (sipyco may be here without ARTIQ)
+
+    # isort: split
+    from taskseq_core.lab.store import load_settings
+
+    return db, load_settings(master, roles.ADDRESSING)
+
+
+def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool) -> "list[Scan]":
+    from taskseq_core.timing.electrodes import Electrodes
+
+    roles.find_core(db)
+    roles.find(db, "core_dma")
+    roles.find_channel(db)
+    if "cycle" not in roles.options(db):
+        roles.find_pmt(db)
+        for role in (roles.COOLING, roles.PUMP, roles.REPUMP):
+            roles.find_switch(db, role)
+    electrodes = None
+    if (trap := plan.trap(db)) is not None:
+        if remote and not Path(trap.table).is_file():
+            print(f"Positions are not checked until the night starts: {trap.table} is not here.")
+        else:
+            electrodes = Electrodes.load(trap, Path())
+
+    def lay_out(step: "Step") -> "Scan":
+        scan = step.lay_out(settings)
+        if electrodes and scan.kind == "position":
+            electrodes.row(scan.x.min())
+            electrodes.row(scan.x.max())
+        return scan
+
+    return plan.check(lay_out)
+
+
+def _show(plan: "Plan", scans: "list[Scan]", length: "Length", start: float) -> None:
+    rows = [("step", "points", "shots", "takes", "runs", "")]
+    for step, scan, each, runs in zip(plan.steps, scans, length.each, length.runs, strict=True):
+        remark = ", ".join(gate.label for gate in step.gates)
+        if step.every is not None:
+            remark = f"every {format_duration(step.every)}"
+        points = f"{len(scan.labels)} x {scan.x.size}"
+        rows.append((step.title, points, f"{scan.shots}", format_duration(each), f"{runs}", remark))
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+    # A long plan with no end time can outlast the calendar.
+    end = f" to {format_moment(start + length.seconds)}" if length.seconds < 1e9 else ""
+    print(f"Estimated length: {format_duration(length.seconds)}, from {format_moment(start)}{end}.")
+    if not all(length.runs):
+        print("Warning: the night ends before it has reached every step.")
+    elif length.cut_short:
+        print(f"The end time comes before all {plan.repeats:,} repeats are done.")
+
+
+def _show_resumption(plan: "Plan") -> None:
+    """Only the master can be sure which journal is meant, but it usually runs in this folder."""
+    from taskseq_core.night import read_night, shelf
+
+    path = shelf.latest_journal(Path("results", shelf.FOLDER), plan)
+    if path is None:
+        print("This folder has no night of the plan; the master will look in its own.")
+        return
+    with read_night(path) as night:
+        plan.check_unchanged(night.plan, path)
+        points = sum(entry.points for entry in night.entries())
+        print(f"{path} has {points:,} points, up to {format_moment(night.last_time())}.")

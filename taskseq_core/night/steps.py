@@ -1,0 +1,171 @@
+"""One step of a plan: an experiment with its arguments, read from a table."""
+
+import re
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, fields, replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from taskseq_core.errors import InputError
+from taskseq_core.inputs import parse_angle, parse_length, parse_number, parse_time
+from taskseq_core.inputs.text import quote
+from taskseq_core.night.document import Document, Place
+from taskseq_core.night.times import parse_duration
+from taskseq_core.scans import EXPERIMENTS, Scan
+from taskseq_core.scans.arguments import MAX_POINTS, evenly, whole
+from taskseq_core.sequences import Sequence
+from taskseq_core.sequences.files import write_sequence
+from taskseq_core.timing import Settings
+
+_Parser = Callable[[object, str], float]
+_PARSERS: dict[str, _Parser] = {
+    "position": parse_length,
+    "latency": parse_time,
+    "fringe": parse_time,
+    "pi_time": parse_time,
+}
+_RANGE = ["first", "last", "points"]
+_NIGHT_KEYS = ("repeats", "until", "duration")
+# Between two digits, a comma may be a decimal mark, and the number's parser will say so.
+_COMMA = re.compile(r"(?<!\d),|,(?!\d)")
+
+
+@dataclass(frozen=True)
+class Step:
+    """`request` is a dataclass of `taskseq_core.scans`, and `place` its table in the plan.
+
+    `every` is set for a recalibration. `gates` are the request's sequences, designed or read once
+    for the whole night.
+    """
+
+    experiment: str
+    request: Any
+    place: Place
+    pi_time: float | None = None
+    every: float | None = None
+    gates: tuple[Sequence, ...] = ()
+
+    @property
+    def plays_gates(self) -> bool:
+        return hasattr(self.request, "sequences")
+
+    @property
+    def title(self) -> str:
+        return self.experiment + (f", angle {self.request.angle}" if self.plays_gates else "")
+
+    def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
+        """The scan with the step's own gates, whatever has become of their files since."""
+        if self.pi_time is not None:
+            settings = replace(settings, pi_time=self.pi_time)
+        if not self.plays_gates:
+            return self.request.lay_out(settings, folder)
+        # A request takes a finished sequence only as a file, and labels it with the file's name.
+        labels = {f"{number}.json": gate.label for number, gate in enumerate(self.gates)}
+
+        def relabel(text: str) -> str:
+            return re.sub(r"\d+\.json", lambda name: labels[name[0]], text)
+
+        with TemporaryDirectory(ignore_cleanup_errors=True) as files:
+            for name, gate in zip(labels, self.gates, strict=True):
+                write_sequence(gate, Path(files, name))
+            try:
+                request = replace(self.request, sequences=",".join(labels))
+                scan = request.lay_out(settings, Path(files))
+            except InputError as error:
+                raise InputError(relabel(str(error))) from None
+        gates = tuple(replace(gate, label=relabel(gate.label)) for gate in scan.sequences)
+        return replace(scan, labels=tuple(gate.label for gate in gates), sequences=gates)
+
+
+def read_steps(document: Document, table: dict[str, Any], place: Place) -> Iterator[Step]:
+    """The steps of one table: one for each of its experiments, at each of its angles."""
+    recalibration = place[0] == "recalibrate"
+    choices = [name for name in EXPERIMENTS if name.startswith("Calibrate") or not recalibration]
+    for key in (key for key in _NIGHT_KEYS if key in table):
+        raise document.error((*place, key), f"{key} is for the whole night: put it at the top")
+    if "experiment" not in table:
+        raise document.error(place, f"no experiment is named; add experiment = one of {choices}")
+    with document.at(*place, "experiment"):
+        names = [_experiment(name, choices) for name in _items(table["experiment"], "experiment")]
+
+    for name in names:
+        defaults = {field.name: field.default for field in fields(EXPERIMENTS[name])}  # type: ignore[arg-type]
+        known = ["experiment", *["every"] * recalibration, *defaults, "pi_time"]
+        document.check_keys(table, place, known, name)
+        if recalibration and "every" not in table:
+            raise document.error(place, 'say how often to recalibrate, as in every = "30min"')
+        given = {}
+        for key in (key for key in table if key != "experiment"):
+            if isinstance(table[key], dict) and isinstance(defaults.get(key), tuple):
+                document.check_keys(table[key], (*place, key), _RANGE, "a range")
+            with document.at(*place, key):
+                given[key] = _argument(key, table[key], defaults.get(key))
+        pi_time, every = given.pop("pi_time", None), given.pop("every", None)
+        for angle in [{"angle": angle} for angle in given.pop("angle", [])] or [{}]:
+            yield Step(name, EXPERIMENTS[name](**given, **angle), place, pi_time, every)
+
+
+def _items(value: object, name: str) -> list[Any]:
+    """The members of a list, or of comma-separated text, or one value."""
+    if isinstance(value, str):
+        value = [part.strip() for part in _COMMA.split(value.removesuffix(",")) if value]
+    items = value if isinstance(value, list) else [value]
+    if not items:
+        raise InputError(f"{name} is empty")
+    if len(items) > MAX_POINTS:
+        raise InputError(f"{name} has {len(items):,} values; the limit is {MAX_POINTS:,}")
+    return items
+
+
+def _experiment(given: object, choices: list[str]) -> str:
+    for name in choices:
+        if re.sub(r"[\s_-]", "", str(given)).casefold() == name.casefold():
+            return name
+    raise InputError(f"the experiment must be one of {', '.join(choices)}, not {quote(given)}")
+
+
+def _argument(name: str, value: Any, default: object) -> Any:
+    parse = _PARSERS.get(name, parse_number)
+    if name == "every":
+        return parse_duration(value, name)
+    if name == "sequences":
+        return _sequences(value)
+    if name == "angle":
+        angles = _items(value, name)
+        for angle in angles:
+            parse_angle(angle)
+        return [str(angle) for angle in angles]
+    if isinstance(default, tuple):
+        return _axis(value, name, parse)
+    if isinstance(default, int):
+        return read_count(value, name, 0, 10**9)
+    return parse(value, name)
+
+
+def read_count(value: object, name: str, low: int, high: int) -> int:
+    """A whole number, which may be in quotation marks."""
+    if isinstance(value, str) and re.fullmatch(r"\d{1,3}[.,]\d{3}", value):
+        raise InputError(f"{name} {value!r} is ambiguous: write it with no separator")
+    return whole(parse_number(value, name), name, low, high)
+
+
+def _sequences(value: Any) -> str:
+    entries = value if isinstance(value, list) else [value]
+    if not all(isinstance(entry, str) for entry in entries):
+        raise InputError('sequences must be families or files, such as ["simple", "sk1"]')
+    return ",".join(entries)
+
+
+def _axis(value: Any, name: str, parse: _Parser) -> tuple[float, ...]:
+    if isinstance(value, str) and value.count(":") == 2:
+        value = dict(zip(_RANGE, value.split(":"), strict=True))
+    if not isinstance(value, dict):
+        return tuple(parse(item, name) for item in _items(value, name))
+    if absent := [key for key in _RANGE if key not in value]:
+        raise InputError(f"the range of {name} lacks {' and '.join(absent)}")
+    points = read_count(value["points"], f"the number of points of {name}", 1, MAX_POINTS)
+    first, last = parse(value["first"], name), parse(value["last"], name)
+    if max(abs(first), abs(last)) > 1e100:
+        raise InputError(f"the range of {name} is far too large")
+    return evenly(first, last, points)
