@@ -6,7 +6,7 @@ device_db.py that came with it in place of the hardware below: its channel numbe
 
 from pathlib import Path
 
-from taskseq_core.bench import make_virtual
+from taskseq_core.bench import Truth, make_virtual
 
 core_addr = None  # the Kasli's address, as text
 
@@ -103,4 +103,5 @@ device_db["taskseq"] = {
 }
 
 if core_addr is None:
-    device_db = make_virtual(device_db)
+    # The starting values above are right for this Truth. Change it to rehearse the calibrations.
+    device_db = make_virtual(device_db, truth=Truth())

@@ -23,8 +23,7 @@ class RamseyCrosstalk(ScanExperiment, EnvExperiment):
         )
         self.scan_argument(
             "repetitions",
-            "How often the gate is played. Every point must be a whole number, as in 0 to 40 "
-            "with 21 points.",
+            "How often the gate is played. Each point is rounded to a whole number.",
             global_min=0,
             global_step=1,
             precision=0,

@@ -197,11 +197,11 @@ def options(db: DeviceDb) -> Mapping[str, Any]:
     entry = db.get(OPTIONS, {})
     if not isinstance(entry, Mapping):
         raise InputError(f'device_db["{OPTIONS}"] must be a dict')
-    check_keys(entry, ["type", "settings", "trap", "cycle"], f'device_db["{OPTIONS}"]')
+    check_keys(entry, ["type", "settings", "trap", "cycle", "datasets"], f'device_db["{OPTIONS}"]')
     return entry
 
 
-def starting_settings(db: DeviceDb, channel: str, known: list[str]) -> dict[str, Any]:
+def starting_settings(db: DeviceDb, channel: str, known: list[str] | None = None) -> dict[str, Any]:
     """The settings that the `taskseq` entry gives a channel until they are calibrated."""
     where = f'device_db["{OPTIONS}"]["settings"]'
     channels = options(db).get("settings", {})
@@ -212,7 +212,8 @@ def starting_settings(db: DeviceDb, channel: str, known: list[str]) -> dict[str,
             f'{where} must give a dict for each channel, such as {{"{ADDRESSING}": '
             '{"pi_time": 5e-6}}'
         )
-    check_keys(channels.get(channel, {}), known, f"{where}[{channel!r}]")
+    if known:
+        check_keys(channels.get(channel, {}), known, f"{where}[{channel!r}]")
     return dict(channels.get(channel, {}))
 
 

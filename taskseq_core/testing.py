@@ -22,13 +22,13 @@ def bench_device_db() -> dict[str, Any] | str | os.PathLike[str] | None:
 
 
 @pytest.fixture
-def bench_truth() -> Truth:
-    """Override this to hide other values in the bench."""
-    return Truth()
+def bench_truth() -> Truth | None:
+    """Override this to hide other values in the bench than device_db's starting settings."""
+    return None
 
 
 @pytest.fixture
-def bench(bench_device_db: Any, bench_truth: Truth) -> Iterator[Bench]:
+def bench(bench_device_db: Any, bench_truth: Truth | None) -> Iterator[Bench]:
     """A fresh, seeded, recording bench."""
     lab = Bench(bench_device_db, truth=bench_truth)
     yield lab

@@ -29,7 +29,6 @@ PATIENCE = 180.0
 NO_ARTIQ = "needs ARTIQ's master, and ARTIQ is not installed"
 # The stand-in may have put an `artiq` into this process, but never a sipyco.
 HAVE_ARTIQ = importlib.util.find_spec("sipyco") is not None
-needs_artiq = pytest.mark.skipif(not HAVE_ARTIQ, reason=NO_ARTIQ)
 
 
 class Master:

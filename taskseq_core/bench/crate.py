@@ -49,6 +49,7 @@ class Crate:
         self._busy_until_mu = 0
         self._snapshot: str | None = None  # the present state, when it is known as text
         self._chips_behind = False  # whether the chips have yet to be given that state
+        self.restore(self.snapshot(), 0)
 
     def snapshot(self) -> str:
         """The state of every chip, as JSON."""
@@ -57,7 +58,7 @@ class Crate:
         return self._snapshot
 
     def restore(self, snapshot: str, time_mu: int) -> None:
-        """Take on a state that another process left, and show it to the optics."""
+        """Take on a state, such as one that another process left, and show it to the optics."""
         self._snapshot, self._chips_behind = snapshot, True
         self._catch_up()
         for announce in self.wiring.announcers:

@@ -17,7 +17,7 @@ _PUMPING = 3e5  # into the qubit's Zeeman level
 _DOPPLER_COOLING = 4e3
 _SIDEBAND_COOLING = 4e3  # on the red sideband, at the full Rabi frequency
 _SIDEBAND_WIDTH = math.tau * 100e3
-_MAX_PIECES = 32
+_MAX_JUMPS = 32
 
 
 def rotation(
@@ -77,15 +77,20 @@ class Ion:
         if self._coupling is None:
             self._coupling = self._draw_coupling()
         rabi *= self._coupling
-        # The laser's phase walks: a random detuning for each quarter turn or so stands for that.
-        pieces = min(int(rabi * duration / 2) + 1, _MAX_PIECES) if self._diffusion else 1
-        duration /= pieces
-        spread = math.sqrt(self._diffusion / duration)
+        # The laser's phase walks. It is taken to jump once in each quarter turn or so, at a
+        # moment chosen at random, which on average is the same as walking.
+        jumps = min(int(rabi * duration / 2) + 1, _MAX_JUMPS) if self._diffusion else 0
+        period = duration / (jumps or 1)
+        spread = math.sqrt(self._diffusion * period)
         s, d = self._s, self._d
-        for _ in range(pieces):
-            a, b = rotation(rabi, phase, self._random.gauss(detuning, spread), duration)
-            s, d = a * s - b.conjugate() * d, b * s + a.conjugate() * d
-        self._s, self._d = s, d
+        stretch = self._random.random() * period
+        for _ in range(jumps):
+            a, b = rotation(rabi, phase, detuning, stretch)
+            jump = cmath.rect(1, self._random.gauss(0, spread))
+            s, d = a * s - b.conjugate() * d, (b * s + a.conjugate() * d) * jump
+            duration, stretch = duration - stretch, period
+        a, b = rotation(rabi, phase, detuning, duration)
+        self._s, self._d = a * s - b.conjugate() * d, b * s + a.conjugate() * d
 
     def scatter(
         self, cooling: bool, pump: bool, repump: bool, rabi: float, detuning: float, duration: float

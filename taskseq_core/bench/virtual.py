@@ -2,13 +2,14 @@
 
 import copy
 import os
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NoReturn
 
 from taskseq_core import roles
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.truth import Faults, Truth
+from taskseq_core.errors import InputError
 
 _CORE_MODULE = "taskseq_core.bench.core"
 
@@ -25,9 +26,10 @@ def make_virtual(
 ) -> dict[str, Any]:
     """A copy of `device_db` with the bench as its core, and no controller left to connect to.
 
-    The bench is wired as the database's roles say. With a `state_file`, its registers, clock and
-    ion outlive the process, so that one experiment finds what another left. `max_speed` slows it
-    to that many times real time, for watching. `record` keeps every event and light pulse.
+    The bench is wired as the database's roles say. With no `truth`, its optics are such that the
+    database's starting settings are right. With a `state_file`, its registers, clock and ion
+    outlive the process, so that one experiment finds what another left. `max_speed` slows it to
+    that many times real time, for watching. `record` keeps every event and light pulse.
     """
     virtual = copy.deepcopy(dict(device_db))
     for name, entry in virtual.items():
@@ -37,7 +39,7 @@ def make_virtual(
     virtual[core.name] = _local(
         _CORE_MODULE,
         "Core",
-        truth=asdict(truth or Truth()),
+        truth=asdict(truth or _matching_truth(device_db)),
         faults=asdict(faults or Faults()),
         seed=seed,
         state_file=state_file and str(Path(state_file).resolve()),
@@ -45,6 +47,10 @@ def make_virtual(
         record=record,
         target=core.arguments.get("target", "rv32g"),
     )
+    # The bench's calibrations and the real lab's must never be taken for each other.
+    options = virtual.setdefault(roles.OPTIONS, {"type": "dummy"})
+    if isinstance(options, dict):
+        options["datasets"] = "taskseq_bench_settings"
     virtual[roles.CLOCK] = _local(_CORE_MODULE, "Clock")
     return virtual
 
@@ -52,6 +58,19 @@ def make_virtual(
 def is_virtual(device_db: roles.DeviceDb) -> bool:
     """Whether the database's core is the bench."""
     return roles.find(device_db, "core").module == _CORE_MODULE
+
+
+def _matching_truth(device_db: roles.DeviceDb) -> Truth:
+    try:
+        given = roles.starting_settings(device_db, roles.ADDRESSING)
+        values = {entry.name: given[entry.name] for entry in fields(Truth) if entry.name in given}
+        if "bright_counts" in given:
+            dark, time = given.get("dark_counts", 1.0), given.get("detection_time", 1e-3)
+            values["bright_rate"] = (given["bright_counts"] - dark) / time
+            values["background_rate"] = dark / time
+        return Truth(**values)
+    except (InputError, TypeError, ZeroDivisionError):
+        return Truth()  # the experiment will say what is wrong with the settings
 
 
 def _local(module: str, kind: str, **arguments: Any) -> dict[str, Any]:

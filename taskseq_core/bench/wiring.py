@@ -29,7 +29,7 @@ class Wiring:
     names: dict[int, str] = field(default_factory=dict)
     ports: dict[int, Ttl | Spi | Counter | Unconnected] = field(default_factory=dict)
     states: list[Any] = field(default_factory=list)
-    # Each tells the optics what one chip is putting out; used after loading a saved state.
+    # Each tells the optics what one chip is putting out.
     announcers: list[Callable[[int], None]] = field(default_factory=list)
     eeproms: Eeproms = field(default_factory=Eeproms)
 

@@ -25,4 +25,7 @@ def run(args: argparse.Namespace) -> None:
             print(f"wrote {target}")
         except FileExistsError:
             print(f"kept  {target} (already there)")
-    print("\nIn that folder, try `taskseq check` and `taskseq run InversionScan`.")
+    print(
+        "\nIn that folder, try `taskseq check` and `taskseq run InversionScan`. With ARTIQ, start\n"
+        "artiq_master there; the dashboard opens applets once its CCB policy allows that."
+    )

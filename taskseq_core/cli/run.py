@@ -40,10 +40,8 @@ def run(args: argparse.Namespace) -> None:
     if name.lower().endswith(".toml"):
         name, arguments = "OvernightScan", {"plan": name, **arguments}
     device_db = load_device_db(device_db_path(args.device_db))
-    datasets: Path | None = Path("dataset_db.mdb")
     if args.virtual and not is_virtual(device_db):
-        # The real lab's calibrations neither fit the bench nor may be replaced by the bench's.
-        device_db, datasets = make_virtual(device_db), None
+        device_db = make_virtual(device_db)
     if args.seed is not None:
         if not is_virtual(device_db):
             raise InputError("--seed is for the bench, and device_db names a real core device")
@@ -52,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     from taskseq_core.runner.session import Session, load_experiment
 
     experiment = load_experiment(name, args.class_name)
-    with closing(Session(device_db, datasets)) as session:
+    with closing(Session(device_db, Path("dataset_db.mdb"))) as session:
         try:
             with watching(session, experiment.__name__):
                 session.run(experiment, arguments, Path(args.out))

@@ -1,5 +1,8 @@
 """Shows a result as datasets, for the applets and for the result file."""
 
+import io
+import sys
+
 from artiq.experiment import HasEnvironment
 
 from taskseq_core.analysis import Result
@@ -10,6 +13,12 @@ _APPLETS = {"Traces": "traces", "Counts": "histogram", "Sequence": "sequence"}
 
 class Board(HasEnvironment):
     """The `taskseq.` datasets."""
+
+    def build(self) -> None:
+        # A master reads its workers' output as UTF-8, but on Windows they write a code page.
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                stream.reconfigure(encoding="utf-8", errors="backslashreplace")
 
     def open_applets(self) -> None:
         ccb = self.get_device("ccb")

@@ -6,6 +6,7 @@ from dataclasses import fields
 from typing import Any
 
 from artiq.experiment import (
+    CenterScan,
     HasEnvironment,
     NumberValue,
     RangeScan,
@@ -48,7 +49,12 @@ class ScanExperiment(HasEnvironment):
     def scan_argument(self, name: str, tooltip: str, **display: Any) -> None:
         """Ask for the values to scan. `display` is for `Scannable`."""
         points = getattr(self.request, name)
-        default = RangeScan(points[0], points[-1], len(points))
+        first, last, step = points[0], points[-1], points[1] - points[0]
+        # The first is the default; the second is where the dashboard's Center tab starts.
+        default = [
+            RangeScan(first, last, len(points)),
+            CenterScan((first + last) / 2, last - first - step, step),
+        ]
         self.setattr_argument(name, Scannable(default, **display), "Scan", tooltip)
 
     def count_argument(self, name: str, tooltip: str, low: int, high: int) -> None:

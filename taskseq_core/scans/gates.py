@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from taskseq_core.inputs import parse_angle
-from taskseq_core.scans.arguments import axis, evenly, number, whole
+from taskseq_core.scans.arguments import axis, evenly, number
 from taskseq_core.scans.scan import Point, Scan
 from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.resolve import resolve_sequences
@@ -89,8 +89,7 @@ class Ramsey:
     def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
         epsilon = number(self.epsilon, "epsilon", 0, 1)
         asked = axis(self.repetitions, "repetitions", 0, MAX_REPETITIONS)
-        # A dashboard's range of whole numbers can be off in the last digit.
-        x = np.array([whole(round(n, 9), "repetitions", 0, MAX_REPETITIONS) for n in asked])
+        x = np.rint(asked).astype(int)  # a dashboard's range is seldom of whole numbers
         gates = tuple(
             version
             for gate in _resolve(self.sequences, self.angle, settings, folder)

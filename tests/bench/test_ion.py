@@ -48,8 +48,9 @@ def test_ramsey_fringes_precess_and_decay_at_the_linewidth():
     assert shelved_fraction(replace(QUIET, linewidth=300.0), ramsey) == near(expected)
 
 
-def test_dephasing_under_drive_matches_the_master_equation():
-    linewidth, duration = 5e3, 45e-6
+@pytest.mark.parametrize("duration", [5e-6, 45e-6, 42.5e-6])  # at a crest, and on a slope
+def test_dephasing_under_drive_matches_the_master_equation(duration):
+    linewidth = 5e3
     dephasing = math.sqrt(math.pi * linewidth / 2) * qutip.sigmaz()
     solved = qutip.mesolve(RABI / 2 * qutip.sigmax(), qutip.basis(2, 0), [0, duration], [dephasing])
     found = shelved_fraction(

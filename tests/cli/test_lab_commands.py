@@ -95,7 +95,7 @@ def test_a_seed_repeats_a_run_and_no_file_is_replaced(lab):
 @pytest.mark.parametrize(
     "epsilon",
     [
-        '{"ty": "RangeScan", "start": 0, "stop": 1, "npoints": 3, "randomize": false, "seed": null}',
+        '{"ty": "RangeScan", "start": 0, "stop": 1, "npoints": 3, "seed": null}',
         "{'ty': 'ExplicitScan', 'sequence': [0, 0.5, 1]}",
         '{"ty": "CenterScan", "center": 0.5, "span": 1, "step": 0.5}',
         "[0, 0.5, 1]",
@@ -136,17 +136,12 @@ def test_a_broken_device_db_is_reported_with_its_line(lab, capsys):
     assert "device_db.py, line 2: NameError" in refusal(capsys, "run", "InversionScan")
 
 
-def test_a_calibration_is_kept_for_the_next_command_but_not_from_a_trial(lab):
-    edit_device_db(
-        "make_virtual(device_db)", "make_virtual(device_db, truth=Truth(bright_rate=5e4))"
-    )
-    edit_device_db("import make_virtual", "import Truth, make_virtual")
+def test_a_calibration_is_kept_for_the_next_command(lab):
+    edit_device_db("truth=Truth()", "truth=Truth(bright_rate=5e4)")
     assert main(["run", "CalibrateDetection", "--seed", "1"]) == 0
     edit_device_db("core_addr = None", 'core_addr = "127.0.0.1"')
-    assert main(["run", "CalibrateDetection", "--virtual", "--seed", "1"]) == 0
-    assert latest().fit.updates["bright_counts"] == pytest.approx(31, abs=1)
-    edit_device_db('core_addr = "127.0.0.1"', "core_addr = None")
-    assert main(["run", "InversionScan", *QUICK]) == 0
+    assert main(["run", "InversionScan", *QUICK, "--virtual"]) == 0
+    assert latest().simulated
     assert latest().settings["bright_counts"] == pytest.approx(51, abs=1)
 
 

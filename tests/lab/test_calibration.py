@@ -12,7 +12,7 @@ from taskseq_core.analysis import crosstalk_from_scan
 from taskseq_core.bench import Faults, Truth
 from taskseq_core.testing import Bench
 
-STORED = "taskseq_settings.addressing_dds."
+STORED = "taskseq_bench_settings.addressing_dds."
 HIDDEN = {
     1: Truth(
         pi_time=3.6e-6,

@@ -92,6 +92,14 @@ def test_a_bright_ion_does_not_overflow_a_plain_ttl_input():
     assert result.counts.mean() == pytest.approx(201, abs=15)
 
 
+def test_a_labs_own_settings_are_right_on_its_virtual_crate():
+    db = real_crate()
+    own = {"pi_time": 12e-6, "frequency": 80e6, "aom_order": -2, "attenuation": 11.0}
+    db["taskseq"]["settings"]["addressing_dds"].update(own, bright_counts=20, dark_counts=0.2)
+    result = Bench(db, record=False).run("InversionScan", **SHORT).result
+    assert least_likely(result, floor=0.01) > 1e-4
+
+
 def test_a_lab_brings_its_own_preparation():
     db = real_crate()
     db["taskseq"]["cycle"] = f"{LAB / 'examples' / 'own_cycle.py'}:PulsedPumping"
@@ -186,11 +194,13 @@ def test_a_bad_device_db_is_refused_before_any_event(change, cause):
 
 def test_a_stored_calibration_wins_over_device_db_and_an_argument_over_both(bench):
     arguments = {"sequences": "simple", "epsilon": [1], "shots": 1}
-    bench.datasets["taskseq_settings.addressing_dds.pi_time"] = 4e-6
+    bench.datasets["taskseq_settings.addressing_dds.pi_time"] = 9e-6  # the real lab's
+    assert bench.run("InversionScan", **arguments).result.settings["pi_time"] == 5e-6
+    bench.datasets["taskseq_bench_settings.addressing_dds.pi_time"] = 4e-6
     assert bench.run("InversionScan", **arguments).result.settings["pi_time"] == 4e-6
     assert bench.run("InversionScan", **arguments, pi_time="3us").result.settings["pi_time"] == 3e-6
     assert bench.light[-1].end_mu - bench.light[-1].start_mu == 3000
-    bench.datasets["taskseq_settings.format_version"] = 2
+    bench.datasets["taskseq_bench_settings.format_version"] = 2
     with pytest.raises(InputError, match="format version 2"):
         bench.run("InversionScan")
 

@@ -7,11 +7,11 @@ import sys
 import time
 
 from analysis.model_ion import Ion
-from live_master import HOST, PATIENCE, live_master, needs_artiq
+from live_master import HOST, PATIENCE, live_master
 
 from taskseq_core.scans import Inversion
 
-pytestmark = needs_artiq
+pytestmark = pytest.mark.artiq
 TRACES = "taskseq_core.applets.traces"
 
 

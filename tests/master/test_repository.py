@@ -7,12 +7,12 @@ import sys
 
 import numpy as np
 import pytest
-from live_master import live_master, needs_artiq
+from live_master import live_master
 
 from taskseq_core.analysis.files import read_result
 from taskseq_core.scans import EXPERIMENTS
 
-pytestmark = needs_artiq
+pytestmark = pytest.mark.artiq
 SHOTS = 30
 
 
@@ -21,7 +21,8 @@ def master(tmp_path_factory):
     lab = tmp_path_factory.mktemp("a lab")
     init = [sys.executable, "-m", "taskseq_core.cli", "init", str(lab)]
     subprocess.run(init, check=True, capture_output=True)
-    with live_master(lab) as master:
+    # As on Windows, where workers write a code page that lacks Greek letters.
+    with live_master(lab, {"PYTHONIOENCODING": "cp1252"}) as master:
         master.warnings_at_start = master.warnings()
         yield master
 

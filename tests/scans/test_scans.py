@@ -55,7 +55,8 @@ def test_a_sequence_file_is_found_in_the_folder(tmp_path):
 
 
 def test_a_mirrored_gate_has_the_same_timing_and_the_opposite_z_rotation():
-    scan = Ramsey("task1-tmin", repetitions=(0, 3)).lay_out(SETTINGS)
+    scan = Ramsey("task1-tmin", repetitions=(0, 2.8)).lay_out(SETTINGS)
+    assert scan.x.tolist() == [0, 3]
     assert scan.labels == ("task1-tmin", "task1-tmin mirrored")
     plain, mirrored = (scan.point(trace, 1).segments for trace in (0, 1))
     assert len(plain) == 5
@@ -108,7 +109,7 @@ def test_the_latency_pulses_cancel():
         (Inversion(angle="nan"), "angle"),
         (Position(position=(20,)), "position is 20 m"),
         (Ramsey(epsilon=1.5), "epsilon is 1.5"),
-        (Ramsey(repetitions=(0, 2.5)), "whole number, not 2.5"),
+        (Ramsey(repetitions=(0, -1)), "repetitions is -1"),
         (Ramsey("n4", repetitions=(1000,)), "longest point of 'n4'.*too many"),
         (Detection(blocks=0), "blocks is 0"),
         (Rabi(chop=1), "chop is 1"),

@@ -59,8 +59,8 @@ class Urukul:
     def receive(self, time_mu: int, select: int, frame: int, bits: int) -> None:
         if select == _CONFIGURATION:
             # A frame of another revision's length is a driver reading the status to find out.
-            if bits >= _LAYOUTS[self._revision].bits:
-                self._configure(time_mu, frame & (1 << _LAYOUTS[self._revision].bits) - 1)
+            if bits == _LAYOUTS[self._revision].bits:
+                self._configure(time_mu, frame)
         elif select == _ATTENUATORS:
             self.state.attenuators = (self.state.attenuators << bits | frame) & 0xFFFFFFFF
             self.announce(time_mu)
