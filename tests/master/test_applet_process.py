@@ -6,6 +6,7 @@ import subprocess
 import sys
 import time
 
+import pytest
 from analysis.model_ion import Ion
 from live_master import HOST, PATIENCE, live_master
 
