@@ -5,8 +5,12 @@ from pathlib import Path
 
 from taskseq_core.cli.description import USUAL_CROSSTALK, Sheet
 from taskseq_core.cli.family import add_options, option_from
+from taskseq_core.errors import InputError
+from taskseq_core.inputs import parse_list
 from taskseq_core.sequences.families import Design
 from taskseq_core.sequences.files import format_sequence, read_sequence
+
+MAX_CROSSTALK = 2
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +27,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    pi_time, crosstalk = option_from(args, "pi_time"), option_from(args, "crosstalk")
+    pi_time = option_from(args, "pi_time")
+    crosstalk = [] if args.crosstalk is None else parse_list(args.crosstalk, name="--crosstalk")
+    if not all(0 <= value <= MAX_CROSSTALK for value in crosstalk):
+        raise InputError(f"--crosstalk is a ratio of Rabi frequencies, from 0 to {MAX_CROSSTALK}")
     sequence = read_sequence(args.file)
-    sheet = Sheet.of(Design.of_file(sequence), pi_time, crosstalk or ())
+    sheet = Sheet.of(Design.of_file(sequence), pi_time, tuple(crosstalk))
     if args.format == "json":
         print(format_sequence(sequence, pi_time=pi_time, extra=sheet.fields()), end="")
     else:

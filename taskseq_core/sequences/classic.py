@@ -1,7 +1,6 @@
 """Sequences known in closed form. Each makes a rotation about X by an angle from 0 to 2 pi.
 
-SK1 and the N2j recursion: K. R. Brown, A. W. Harrow and I. L. Chuang (2004). NB1 and PB1:
-S. Wimperis (1994). CORPSE: H. K. Cummins and J. A. Jones.
+Merrill et al. take SK1, NB1 and the N2j family from Wimperis (1994) and Brown et al. (2004).
 """
 
 import math

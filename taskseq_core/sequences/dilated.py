@@ -7,8 +7,10 @@ on a kink, where the outer pulses vanish, and that is found as a root of the til
 """
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -72,7 +74,7 @@ class DilatedFamily:
 
         def term(ratio: float) -> Floats:
             dilated = dilation(1.0, ratio)(self.seed)
-            return series.log_terms(dilated.areas, dilated.phases, degree)[-1]
+            return series.leading_term(dilated.areas, dilated.phases, degree)
 
         # Error term m is a homogeneous polynomial of degree m in the two lambdas.
         ratios = np.linspace(-1, 1, degree + 1)
@@ -81,8 +83,8 @@ class DilatedFamily:
 
         def coefficient(lambda_x: Any, lambda_y: Any) -> Any:
             powers = [lambda_x ** (degree - k) * lambda_y**k for k in range(degree + 1)]
-            parts = (sum(map(lambda c, power: c * power, row, powers)) for row in components)
-            return sum(part * part for part in parts) / 8
+            x, y, z = (sum(map(operator.mul, row, powers)) for row in components)
+            return (x * x + y * y + z * z) / 8
 
         return coefficient
 
@@ -93,6 +95,8 @@ class _Search:
         self.error = self.family.leading_error() if minimise == "error" else None
         self.uniform = seed.order > PER_AXIS_ORDER
         self.summit = self._summit()
+        # The relative noise of a cost. An error follows the angle, whose own noise is absolute.
+        self.rounding = 1e-14 + (3e-14 / gate.angle if self.error else 0.0)
 
     def _summit(self) -> tuple[float, float]:
         """A dilation whose angle is at least the gate's: the seed itself, if it will do."""
@@ -159,9 +163,12 @@ class _Search:
     def _refine(self, heading: float, fraction: float) -> list[tuple[float, float]]:
         """The crossing itself, the kink beside it if there is one, and the minimum beside it."""
 
+        room = min(fraction, 1 - fraction)
+
+        @cache
         def crossing(towards: float) -> tuple[float, float]:
             ray = self._ray(towards)
-            for reach in (0.002, 0.02, 0.1, 0.3):
+            for reach in (room * (0.002 + 2 * abs(towards - heading)), room, 0.02, 0.3):
                 ends = max(fraction - reach, 0.0), min(fraction + reach, 1.0)
                 root = find_root(lambda at: self._excess(ray, at), *ends)
                 if root is not None:
@@ -172,8 +179,11 @@ class _Search:
             value = self._cost(*crossing(towards))
             return math.inf if math.isnan(value) else value
 
+        def is_minimum(at: float) -> bool:
+            return cost(at) <= min(cost(at - 1e-6), cost(at + 1e-6)) * (1 + self.rounding)
+
         found = [crossing(heading)]
-        if self.uniform:
+        if self.uniform or is_minimum(heading):
             return found
         low, high = heading - _TURN, heading + _TURN
         for latitude in () if self.error else sorted({self.gate.latitude, -self.gate.latitude}):
@@ -184,7 +194,7 @@ class _Search:
             )
             if kink is not None:
                 found.append(crossing(kink))
-                if cost(kink) < min(cost(kink - 1e-6), cost(kink + 1e-6), cost(heading) + 1e-12):
+                if cost(kink) < cost(heading) + 1e-12 and is_minimum(kink):
                     return found
         return [*found, crossing(find_minimum(cost, low, heading, high, 3e-8))]
 
@@ -200,7 +210,7 @@ class _Search:
                 f"no dilation of this seed was found that turns by {self.gate.angle:.6g} rad"
             )
         # Of points that only rounding tells apart, the first is exact: on the diagonal, or a kink.
-        least = min(scored)[0] * (1 + 1e-13 + (3e-14 / self.gate.angle if self.error else 0))
+        least = min(scored)[0] * (1 + self.rounding)
         return next(point for cost, point in scored if cost <= least)
 
 

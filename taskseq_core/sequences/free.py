@@ -17,6 +17,10 @@ from taskseq_core.sequences.sequence import GAPLESS_PULSE_TIME, Sequence
 DEFAULT_PULSES = {1: 5, 2: 7}
 """For `shortest`, by order. Each kind of robustness adds two."""
 
+# Past these two limits a gate takes hundreds of turns, and the search's grids grow to match.
+MAX_CROSSTALK = 0.99
+MIN_PI_TIME = 10e-9
+
 _REMEMBERED = 256
 _found: dict[tuple[Conditions, int | None], Sequence] = {}
 
@@ -55,14 +59,26 @@ def _no_solution(conditions: Conditions, tried: int, chosen: bool) -> InputError
     )
 
 
+def _least_inner_area(pi_time: float, corpse: bool) -> float:
+    if pi_time < MIN_PI_TIME:
+        raise InputError(f"a search needs a pi time of {MIN_PI_TIME * 1e9:g} ns or more")
+    # The margin keeps a pulse at its bound from falling short of it through rounding.
+    least = math.pi * GAPLESS_PULSE_TIME / pi_time * (1 + 1e-9)
+    if corpse and least > 5 * math.pi / 3:
+        raise InputError(
+            "no solution: CORPSE's middle pulse, as short as 5 pi / 3, would leave gaps; lengthen "
+            f"the pi time past {0.6e6 * GAPLESS_PULSE_TIME:g} us, or leave it out to allow them"
+        )
+    return least
+
+
 def _solve(
     options: Options, wanted: Conditions, pulses: int | None, progress: Progress | None
 ) -> Sequence:
     gate = wanted.gate.short_way()
     if not gate.angle:
         return Sequence([], [])
-    # The margin keeps a pulse at its bound from falling short of it through rounding.
-    least = math.pi * GAPLESS_PULSE_TIME / options.pi_time * (1 + 1e-9) if options.pi_time else 0.0
+    least = _least_inner_area(options.pi_time, options.corpse) if options.pi_time else 0.0
     conditions = replace(
         wanted,
         gate=Gate(gate.angle, 0.0, gate.latitude),
@@ -101,6 +117,11 @@ def tailored(options: Options, progress: Progress | None) -> Sequence:
         raise InputError(
             f"tailored takes at most {MAX_NEIGHBOURS} different crosstalk values, not "
             f"{len(wanted.crosstalk)}: for more, bound the infidelity up to a maximum crosstalk"
+        )
+    if (nearest := max((*wanted.crosstalk, wanted.max_crosstalk))) > MAX_CROSSTALK:
+        raise InputError(
+            f"crosstalk {nearest:g} is too near 1 to tell the ions apart: "
+            f"the limit is {MAX_CROSSTALK}"
         )
     sequence = _solve(options, wanted, options.pulses, progress)
     z_phases = np.zeros(0)

@@ -78,7 +78,7 @@ class Gate:
         whole = abs(math.remainder(self.angle, math.tau)) < NEGLIGIBLE_ANGLE
         return Gate(0.0 if whole else self.angle % math.tau, self.phase, self.latitude)
 
-    def other_way(self) -> "Gate":
+    def _other_way(self) -> "Gate":
         """The same gate as the rest of a turn about the opposite axis."""
         rest = math.tau - self.within_one_turn().angle
         return self._opposite(rest if rest >= NEGLIGIBLE_ANGLE else 0.0)
@@ -86,7 +86,7 @@ class Gate:
     def short_way(self) -> "Gate":
         """The same gate with an angle of at most pi."""
         gate = Gate.about(self.within_one_turn().angle, self.phase, self.latitude)
-        return gate.other_way() if gate.angle > math.pi + NEGLIGIBLE_ANGLE else gate
+        return gate._other_way() if gate.angle > math.pi + NEGLIGIBLE_ANGLE else gate
 
     def infidelity(
         self, sequence: Sequence, epsilon: ArrayLike = 1.0, detuning: ArrayLike = 0.0

@@ -68,7 +68,7 @@ def _axis(value: object, name: str) -> tuple[float, ...]:
     return axis
 
 
-def read_pi_time(value: object, name: str) -> float:
+def _pi_time(value: object, name: str) -> float:
     time = parse_time(value, name)
     if time <= 0:
         raise InputError(f"{name} must be positive, not {time:g} s")
@@ -103,7 +103,7 @@ def _ratio(value: object, name: str) -> float:
     return ratio
 
 
-def read_crosstalk(value: object, name: str) -> tuple[float, ...]:
+def _ratios(value: object, name: str) -> tuple[float, ...]:
     return tuple(parse_list(value, _ratio, name))
 
 
@@ -132,7 +132,7 @@ OPTIONS = {
     "phase": Option(bounded_angle, "P", "azimuth of the rotation axis from X (default 0)"),
     "axis": Option(_axis, "X,Y,Z", "rotation axis, in place of the phase"),
     "pi_time": Option(
-        read_pi_time,
+        _pi_time,
         "T",
         "duration of a pi pulse, such as 5us; shortest and tailored then play without gaps",
     ),
@@ -152,7 +152,7 @@ OPTIONS = {
     "robust": Option(
         _robust, "amplitude|detuning", "shortest: cancel this error on the addressed ion too"
     ),
-    "crosstalk": Option(read_crosstalk, "E1,E2", "tailored: field ratios of the neighbours"),
+    "crosstalk": Option(_ratios, "E1,E2", "tailored: field ratios of the neighbours"),
     "free_z": Option(read_switch, "", "tailored: leave each neighbour a known Z rotation"),
     "max_crosstalk": Option(_ratio, "E", "tailored: bound the infidelity up to this crosstalk"),
     "infidelity": Option(_infidelity, "I", "tailored: that bound, such as 1e-4"),

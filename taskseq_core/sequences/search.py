@@ -37,6 +37,7 @@ class Search:
         self.most_tried = 1
         self._random = np.random.default_rng(0)
         self._rough: list[Sequence] = []
+        self._failures = 0
         self._ball = None
         # Neighbour and addressed ion differ by 1 - epsilon of the area, which must make the gate.
         nearest = max((*conditions.crosstalk, conditions.max_crosstalk))
@@ -108,12 +109,14 @@ class Search:
         return sequence.area * (1 + (1e-6 if self.pulses else _WORTH_A_PULSE)) ** len(sequence)
 
     def _improved(self, best: Sequence | None, found: list[Sequence]) -> Sequence | None:
-        for rough in found[:4]:
+        # Finishing is slow when it fails, and then tends to fail again.
+        for rough in found[: 4 if self._failures < 6 else 1]:
             # A long sequence has not quite converged, and may yet gain a little.
             hope = 1 + 3e-4 if len(rough) > 12 else 1 - 1e-6
             if best is not None and self._cost(rough) > self._cost(best) * hope:
                 break
             exact = finish(self.conditions, self._ball, rough)
+            self._failures += exact is None
             if exact is not None and (best is None or self._cost(exact) < self._cost(best)):
                 best = exact
             if exact is not None and exact.area < rough.area * 1.003:
@@ -131,7 +134,7 @@ class Search:
                 break
             # Left to choose, go three rungs past the first solution, and to 7 pulses at least.
             enough = (solved >= 3 and pulses >= 7) or (solved >= 1 and pulses >= 16)
-            last = pulses == rungs[-1] or (self.pulses is None and enough)
+            last = pulses == rungs[-1] or (self.pulses is None and enough and best is not None)
             to_go = len(rungs) - index if self.pulses else max(4 - solved, 8 - pulses, 1)
             for random_share in (0.6, 0.25, 0.0)[: 1 if not last else 3 if 5 < pulses < 16 else 2]:
                 progress(done / (done + to_go + 2), None if best is None else best.area)
@@ -139,7 +142,7 @@ class Search:
                 self._rough = _distinct(sorted(found + self._rough, key=self._cost))
                 best, done = self._improved(best, found), done + 1
             self.most_tried, solved = pulses, solved + bool(self._rough)
-            if last and best is not None:
+            if last:
                 break
         progress(1.0, None if best is None else best.area)
         return best

@@ -35,6 +35,11 @@ def finite_numbers(values: ArrayLike, name: str) -> Floats:
     return numbers
 
 
+def _as_tuple(values: ArrayLike, name: str) -> tuple[float, ...]:
+    absent = isinstance(values, tuple) and not values
+    return () if absent else tuple(finite_numbers(values, name).tolist())
+
+
 def wrap_phases(phases: Floats) -> Floats:
     """Phases from 0 up to 2 pi. One that rounding left just under 2 pi becomes 0."""
     wrapped = np.mod(phases, math.tau)
@@ -82,8 +87,7 @@ class Sequence:
         if len(areas) and areas.max() > MAX_AREA:
             raise InputError(f"a pulse's area is at most {MAX_AREA:g} rad, not {areas.max():g}")
         areas.flags.writeable = phases.flags.writeable = False
-        z_phases = tuple(finite_numbers(z_phases, "z_phases").tolist())
-        crosstalk = tuple(finite_numbers(crosstalk, "crosstalk").tolist())
+        z_phases, crosstalk = _as_tuple(z_phases, "z_phases"), _as_tuple(crosstalk, "crosstalk")
         if z_phases and crosstalk and len(z_phases) != len(crosstalk):
             raise InputError(
                 f"there are {len(z_phases)} z_phases but {len(crosstalk)} crosstalk values"

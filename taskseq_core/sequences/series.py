@@ -51,6 +51,11 @@ def log_terms(areas: Floats, phases: Floats, order: int) -> Floats:
     return 2 * su2.pauli_part(log)[1:]
 
 
+def leading_term(areas: Floats, phases: Floats, power: int) -> Floats:
+    """f_power where all the terms before it vanish, so that no logarithm is needed."""
+    return 2 * su2.pauli_part(_propagator_series(areas, phases, power))[-1]
+
+
 def narrowband_order(areas: Floats, phases: Floats, precision: float = 1e-10) -> int:
     """How many leading terms vanish, for pulses that are known to a relative `precision`."""
     if not len(areas):

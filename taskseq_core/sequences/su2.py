@@ -4,6 +4,8 @@ A pair costs half of a matrix to multiply, and keeps the Pauli part apart from t
 an infidelity of 1e-20 is not lost beside 1.
 """
 
+import cmath
+import math
 from typing import Any
 
 import numpy as np
@@ -14,7 +16,9 @@ Complexes = NDArray[np.complex128]
 Pair = tuple[Any, Any]
 """Two complex numbers, or two complex arrays of one shape."""
 
-_BLOCK = 16_384
+_FEW_PULSES = 64
+"""Up to this many, one resonant propagator is quicker without NumPy."""
+_BLOCK = 4096
 """Pulses times points that are multiplied at once: few enough to stay in the cache."""
 
 
@@ -55,6 +59,8 @@ def infidelity(pair: Pair) -> Floats:
 
 def matrix(pair: Pair) -> Complexes:
     a, b = pair
+    if not np.ndim(a):
+        return np.array([[a, -b.conjugate()], [b, a.conjugate()]])
     out = np.empty((*np.shape(a), 2, 2), dtype=complex)
     out[..., 0, 0], out[..., 0, 1] = a, -np.conjugate(b)
     out[..., 1, 0], out[..., 1, 1] = b, np.conjugate(a)
@@ -68,19 +74,31 @@ def evolve(
 
     `epsilon` and `detuning` broadcast against each other, and give the pair its shape.
     """
+    is_one = isinstance(epsilon, float) and isinstance(detuning, float) and math.isfinite(epsilon)
+    if is_one and not detuning and len(areas) <= _FEW_PULSES:
+        return _evolve_one(areas, phases, epsilon)
     drive, offset = np.asarray(epsilon, dtype=float), np.asarray(detuning, dtype=float)
     if drive.shape != offset.shape:
         drive, offset = np.broadcast_arrays(drive, offset)
     shape = drive.shape
     drive, offset = drive.ravel(), offset.ravel()
     a, b = np.ones(drive.size, dtype=complex), np.zeros(drive.size, dtype=complex)
-    if len(areas):
-        half, direction = areas[:, None] / 2, -1j * np.exp(1j * phases)[:, None]
-        step = max(1, _BLOCK // len(areas))
-        for start in range(0, drive.size, step):
-            block = slice(start, start + step)
-            a[block], b[block] = _product(*_pulses(half, direction, drive[block], offset[block]))
+    half, direction = areas[:, None] / 2, -1j * np.exp(1j * phases)[:, None]
+    for start in range(0, drive.size, _BLOCK):
+        points = slice(start, start + _BLOCK)
+        step = _BLOCK // len(drive[points])
+        for first in range(0, len(areas), step):
+            some = slice(first, first + step)
+            part = _product(*_pulses(half[some], direction[some], drive[points], offset[points]))
+            a[points], b[points] = multiply(part, (a[points], b[points])) if first else part
     return a.reshape(shape), b.reshape(shape)
+
+
+def _evolve_one(areas: Floats, phases: Floats, epsilon: Any) -> Pair:
+    pair = 1 + 0j, 0j
+    for turn, phase in zip((areas * (epsilon / 2)).tolist(), phases.tolist(), strict=True):
+        pair = multiply((math.cos(turn), -1j * cmath.rect(math.sin(turn), phase)), pair)
+    return np.complex128(pair[0]), np.complex128(pair[1])
 
 
 def _pulses(half: Floats, direction: Complexes, drive: Floats, offset: Floats) -> Pair:

@@ -54,7 +54,9 @@ def test_rounding_excuses_no_real_gap(analyze, sequence):
 
 
 def test_the_longest_file_gives_a_short_table(analyze):
-    lines = analyze(design("task1-tmin", 1.0).repeated(2000), "--pi-time", "5us").splitlines()
+    lines = analyze(
+        design("task1-tmin", 1.0).repeated(2000),
+    ).splitlines()
     assert "and 9900 more" in lines
     assert len(lines) < 130
 

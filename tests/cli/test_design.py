@@ -5,8 +5,10 @@ from math import exp, pi
 
 import pytest
 from analysis.model_ion import Ion, write
+from sequences import oracle
 
 from taskseq_core import design
+from taskseq_core.analysis import read_result
 from taskseq_core.cli.main import main
 from taskseq_core.scans import Position
 from taskseq_core.sequences.files import read_sequence
@@ -88,6 +90,20 @@ def test_tailored_takes_its_crosstalk_from_a_position_scan(tmp_path, capsys):
     expected = [exp(-((distance / 22.1) ** 2) / 2) for distance in (30, 60)]
     assert fields["crosstalk"] == pytest.approx(expected, rel=0.1)
     assert fields["neighbour_inversion"][fields["epsilon"].index(fields["crosstalk"][0])] < 1e-18
+
+
+def test_every_family_and_a_file_scan_as_qutip_predicts(tmp_path):
+    assert main(["design", "nb1", "--angle", "1", "--axis", "1,0,1", "--out", "mine.csv"]) == 0
+    entries = (
+        "nb1, n4, pb1, tnb1, sk1(corpse), shortest(gapless), tailored(crosstalk=0.3), mine.csv"
+    )
+    words = [f'sequences="{entries}"', 'angle="pi/2"', "epsilon=[0.3,0.6,1]", "shots=300"]
+    assert main(["run", "InversionScan", *words, "--seed", "1", "--out", "results"]) == 0
+    result = read_result(next((tmp_path / "results").rglob("*.h5")))
+    assert list(result.labels) == entries.split(", ")
+    for sequence, measured in zip(result.sequences, result.inversion, strict=True):
+        expected = [abs(oracle.propagator(sequence, x)[1, 0]) ** 2 for x in result.x]
+        assert measured == pytest.approx(expected, abs=0.11)
 
 
 def test_task1_waits_for_no_heavy_import():

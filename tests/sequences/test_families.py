@@ -132,6 +132,8 @@ def test_task1_pi_with_corpse_takes_13_pi():
         ("tailored", {"angle": 1, "max_crosstalk": 0.2}, "needs either"),
         ("tailored", {"angle": 1, "crosstalk": 0.1, "infidelity": 1e-4}, "not both"),
         ("tailored", {"angle": 1, "crosstalk": [0.1, 1]}, "value 2\\) must be from 0 to below 1"),
+        ("tailored", {"angle": 1, "max_crosstalk": 0.999999, "infidelity": 0.1}, "too near 1"),
+        ("shortest", {"angle": 1, "pi_time": "1ps"}, "10 ns or more"),
         ("tailored", {"angle": 1, "crosstalk": []}, "crosstalk is empty"),
         ("tailored", {"angle": 1, "crosstalk": np.arange(1, 9) / 10}, "at most 6"),
         ("tailored", {"angle": 1, "max_crosstalk": 0.2, "infidelity": 0}, "from 1e-12"),

@@ -44,6 +44,9 @@ def designed(family, angle, **options):
         ("shortest", pi / 2, {}, 6.183),
         ("shortest", 3 * pi / 4, {}, 7.054),
         ("shortest", pi, {}, 7.965),
+        ("shortest", 0.37 * pi, {}, 5.753),
+        ("shortest", 0.9 * pi, {}, 7.597),
+        ("shortest", 0.37 * pi, {"order": 2}, 7.705),
         ("shortest", pi / 2, {"pulses": 7}, 6.142),
         ("shortest", pi, {"pulses": 24}, 7.666),
         ("shortest", pi / 4, {"order": 2}, 6.630),
@@ -128,7 +131,7 @@ def test_a_pi_time_makes_it_play_without_gaps(family, pi_time, options):
     ],
 )
 def test_no_solution_says_what_to_relax(family, options, advice):
-    with pytest.raises(InputError, match=f"no solution found .*{advice}"):
+    with pytest.raises(InputError, match=f"no solution.*{advice}"):
         design(family, pi / 2, **options)
 
 

@@ -40,7 +40,7 @@ def test_a_long_curve_agrees_with_its_points_and_keeps_its_shape():
     epsilon, detuning = np.linspace(0, 1, 3001), np.array([[0.0], [0.1]])
     curve = sequence.propagator(epsilon, detuning)
     assert curve.shape == (2, 3001, 2, 2)
-    for row, column in [(0, 0), (0, 584), (0, 585), (1, 1700), (1, 3000)]:
+    for row, column in [(0, 0), (0, 584), (1, 1094), (1, 1095), (1, 3000)]:
         expected = oracle.propagator(sequence, epsilon[column], detuning[row, 0])
         assert curve[row, column] == pytest.approx(expected, abs=1e-11)
 
