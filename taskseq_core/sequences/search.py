@@ -133,7 +133,9 @@ class Search:
             if best is not None and self.conditions.least_areas(pulses).sum() > best.area:
                 break
             # Left to choose, go three rungs past the first solution, and to 7 pulses at least.
-            enough = (solved >= 3 and pulses >= 7) or (solved >= 1 and pulses >= 16)
+            # A bound's variables make long sequences slow, so it settles sooner.
+            long = pulses >= (16 if self._ball else 24)
+            enough = (solved >= 3 and pulses >= 7) or (solved >= 1 and long)
             last = pulses == rungs[-1] or (self.pulses is None and enough and best is not None)
             to_go = len(rungs) - index if self.pulses else max(4 - solved, 8 - pulses, 1)
             for random_share in (0.6, 0.25, 0.0)[: 1 if not last else 3 if 5 < pulses < 16 else 2]:
