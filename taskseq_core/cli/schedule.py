@@ -108,8 +108,9 @@ def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
     path = device_db_path(given)
     db = load_device_db(path)
     print(f"Checking against {path}.")
-    names = [setting.name for setting in fields(Settings)]
-    return db, Settings(**roles.starting_settings(db, roles.ADDRESSING, names))
+    values = roles.starting_settings(db, roles.ADDRESSING)
+    roles.check_keys(values, [setting.name for setting in fields(Settings)], f"{path}'s settings")
+    return db, Settings(**values)
 
 
 def _lab_of(master: Master) -> "tuple[dict[str, Any], Settings]":
@@ -163,6 +164,10 @@ def _show(plan: "Plan", scans: "list[Scan]", length: "Length", start: float) -> 
     # A long plan with no end time can outlast the calendar.
     end = f" to {format_moment(start + length.seconds)}" if length.seconds < 1e9 else ""
     print(f"Estimated length: {format_duration(length.seconds)}, from {format_moment(start)}{end}.")
+    intervals = [step.every for step in plan.steps if step.every is not None]
+    longest = max(length.each[: len(plan.steps) - len(intervals)])
+    if intervals and longest > min(intervals):
+        print(f"A recalibration waits for the end of a scan: up to {format_duration(longest)}.")
     if not all(length.runs):
         print("Warning: the night ends before it has reached every step.")
     elif length.cut_short:

@@ -145,7 +145,8 @@ class ScanLoop(HasEnvironment):
         if self.scheduler.check_pause():
             self._park()
             self.core.close()  # the core takes one connection at a time
-            witness.incident("pause", "Yielding to the scheduler.")
+            if not self.scheduler.check_termination():
+                witness.incident("pause", "Yielding to the scheduler.")
             self.scheduler.pause()
             witness.incident("resume", "Resumed.")
             self.board.show(result)  # the other experiment may have shown its own

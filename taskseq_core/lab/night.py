@@ -16,7 +16,7 @@ from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.lab.store import store_settings
 from taskseq_core.night.agenda import Agenda
 from taskseq_core.night.calibrations import forgotten
-from taskseq_core.night.journal import Journal
+from taskseq_core.night.journal import Journal, JournalError
 from taskseq_core.night.plan import Plan
 from taskseq_core.night.reader import Entry
 from taskseq_core.night.times import format_duration, format_moment
@@ -66,7 +66,10 @@ class Conductor(Witness):
             )
         except BaseException as error:
             known = isinstance(error, InputError | RunError)
-            with suppress(RunError):  # the journal itself may be what failed
+            if isinstance(error, JournalError):
+                # On a full disk the result file fails next, and its error would hide this one.
+                logger.error("Stopping: %s.", error)
+            with suppress(JournalError):
                 if isinstance(error, KeyboardInterrupt):
                     self._note("terminated", "Interrupted from the keyboard.")
                 else:
@@ -102,6 +105,8 @@ class Conductor(Witness):
             self._loop.clock = _LaterClock(self._loop.clock, behind)
             message += f" The clock was {format_duration(behind)} behind it, and is read as later."
         self._note("started", message)
+        if self.enough():
+            logger.warning("The night's end time has passed, so nothing more is measured.")
 
         self._journal.drop_empty_scan()
         if lost := forgotten(self._night.entries(), asdict(self._loop.settings())):

@@ -24,11 +24,12 @@ _TOKEN = re.compile(
 )
 # What text picks up in a mail or on a web page: spaces that TOML refuses, and unseen marks.
 _SPACES = str.maketrans("\xa0\u2007\u2009\u202f\u3000", " " * 5, "\u200b\u200e\u200f\ufeff")
-_BACKSLASH = "write a path with / in place of \\"
+_FENCE = re.compile(r"^[ \t]*```\w*[ \t]*$", re.MULTILINE)  # copied along from a page of Markdown
 _HINTS = (
     (UNDECODED, NOT_UTF8),
     ("[\u2018\u2019\u201c-\u201e]", 'use plain quotation marks, "like these"'),
-    (r"\\", _BACKSLASH),
+    (r"\\", "write a path with / in place of \\"),
+    (r"^\s*[^\s=[][^=]*$", "write key = value, or start a title or remark with #"),
     (r"=\s*[-+]?\d+,\d", "write a decimal point, and put a list in square brackets"),
     (r"""=[^"'#]*(#|$)""", 'put text, times and values with units in quotation marks, as in "5us"'),
 )
@@ -49,7 +50,7 @@ class Document:
         if len(self.text) > MAX_PLAN_LENGTH:
             raise InputError(f"{self.name} is over the limit of {MAX_PLAN_LENGTH:,} characters")
         try:
-            return self._clean(tomllib.loads(self.text.translate(_SPACES)), ())
+            return self._clean(tomllib.loads(self._toml()), ())
         except InputError:
             raise
         except tomllib.TOMLDecodeError as error:
@@ -81,6 +82,9 @@ class Document:
                     f"unknown key {quote(key)}{guess}; {owner} takes {', '.join(known)}",
                 )
 
+    def _toml(self) -> str:
+        return _FENCE.sub("", self.text.translate(_SPACES))
+
     def _clean(self, value: Any, place: Place) -> Any:
         if isinstance(value, dict):
             for key, times in Counter(map(_fold, value)).items():
@@ -109,7 +113,7 @@ class Document:
 
     def _statements(self) -> Iterator[tuple[int, str]]:
         """Each header or assignment, and its first line. The text is known to be TOML."""
-        text = self.text.translate(_SPACES) + "\n"
+        text = self._toml() + "\n"
         depth, start, line = 0, 0, 1
         for token in _TOKEN.finditer(text):
             depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))

@@ -24,6 +24,7 @@ QUANTITIES = {
     "beam_centre": ("Beam centre (µm)", 1e-6),
     "beam_waist": ("Beam waist (µm)", 1e-6),
     "detection_fidelity": ("Detection fidelity", 1.0),
+    "area_ratio": ("Pulse area over the one asked for", 1.0),
     "chi_square": ("Reduced χ² of the gate scans", 1.0),
 }
 _COLUMNS = 3
@@ -72,7 +73,7 @@ def drift_figure(night: Night, entries: list[Entry]) -> "Figure | None":
         axes: Any = page.add_subplot(rows, columns, place)
         _draw(axes, name, series, entries, end)
         axes.set_xlim(*span)
-        ticks = dates.AutoDateLocator(span[0].tzinfo, minticks=3, maxticks=6)
+        ticks = dates.AutoDateLocator(span[0].tzinfo, minticks=2, maxticks=6)
         axes.xaxis.set_major_locator(ticks)
         axes.xaxis.set_major_formatter(dates.DateFormatter(pattern, span[0].tzinfo))
         handles, labels = axes.get_legend_handles_labels()

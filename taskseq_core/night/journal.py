@@ -26,6 +26,10 @@ _PRAGMAS = (
 )
 
 
+class JournalError(RunError):
+    """The journal could not be written to."""
+
+
 def _json(value: Any) -> str:
     return json.dumps(value, separators=(",", ":"))
 
@@ -57,12 +61,12 @@ class Journal:
 
     def close(self) -> None:
         finished = False
-        # Back to one plain file, unless someone is reading it.
         with suppress(sqlite3.Error, InputError):
             ending = self.read().ending()
             finished = ending is not None and ending.kind == "finished"
-            self._database.execute("PRAGMA busy_timeout = 0")
-            self._database.execute("PRAGMA journal_mode = DELETE")
+            if finished:  # back to one plain file, unless someone is reading it
+                self._database.execute("PRAGMA busy_timeout = 0")
+                self._database.execute("PRAGMA journal_mode = DELETE")
         self._disconnect()
         if finished:  # any sooner, and two writers could each lock a file of that name
             with suppress(OSError):
@@ -150,7 +154,7 @@ class Journal:
         except sqlite3.Error as error:
             full = getattr(error, "sqlite_errorname", "") == "SQLITE_FULL"
             cause, cure = ("the disk is full", "make room") if full else (error, "mend that")
-            raise RunError(
+            raise JournalError(
                 f"cannot write to {self.path}: {cause}. It still has every point that was shown; "
                 f"{cure}, and resume"
             ) from None

@@ -24,7 +24,7 @@ pre { background: #f5f5f5; padding: 1em; overflow-x: auto }
 summary { cursor: pointer; margin: .5em 0 }
 .status { padding: .7em 1em; border-left: 5px solid #009e73; background: #eef8f4 }
 .status.bad { border-color: #d55e00; background: #fdf1e7 }
-.simulated { padding: .7em 1em; border-left: 5px solid #0072b2; background: #eaf3f9 }
+.notice { padding: .7em 1em; border-left: 5px solid #0072b2; background: #eaf3f9 }
 .poor { color: #a84300 }
 .short { white-space: nowrap }
 .beside { display: flex; flex-wrap: wrap; gap: 1em; align-items: flex-start }

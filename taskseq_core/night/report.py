@@ -48,7 +48,7 @@ def _report(night: Night, running: bool) -> Iterator[Html]:
     yield page.head(title)
     yield tag("h1", title)
     if night.simulated:
-        yield tag("p", "These data are simulated: they come from the bench.", style="simulated")
+        yield tag("p", "These data are simulated: they come from the bench.", style="notice")
     yield _status(night, running)
     yield table([], _facts(night, entries, gaps))
 
@@ -58,7 +58,7 @@ def _report(night: Night, running: bool) -> Iterator[Html]:
 
     yield tag("h2", "Retries and gaps")
     if gaps:
-        yield table(("Last point before", "Gap", "Next scan", "What happened"), map(_gap_row, gaps))
+        yield table(("Last point before", "Gap", "Scan", "What happened"), map(_gap_row, gaps))
     else:
         yield tag("p", "None.")
 

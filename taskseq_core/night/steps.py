@@ -9,7 +9,7 @@ from typing import Any
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle, parse_length, parse_number, parse_time
-from taskseq_core.inputs.text import quote
+from taskseq_core.inputs.text import FULL_WIDTH, quote
 from taskseq_core.night.document import Document, Place
 from taskseq_core.night.times import parse_duration
 from taskseq_core.scans import EXPERIMENTS, Scan
@@ -85,7 +85,7 @@ def read_steps(document: Document, table: dict[str, Any], place: Place) -> Itera
     for key in (key for key in _NIGHT_KEYS if key in table):
         raise document.error((*place, key), f"{key} is for the whole night: put it at the top")
     if "experiment" not in table:
-        raise document.error(place, f"no experiment is named; add experiment = one of {choices}")
+        raise document.error(place, f'no experiment is named, as in experiment = "{choices[0]}"')
     with document.at(*place, "experiment"):
         names = [_experiment(name, choices) for name in _items(table["experiment"], "experiment")]
 
@@ -108,7 +108,9 @@ def read_steps(document: Document, table: dict[str, Any], place: Place) -> Itera
 
 def _items(value: object, name: str) -> list[Any]:
     """The members of a list, or of comma-separated text, or one value."""
-    if isinstance(value, str):
+    if isinstance(value, str) and ";" in value:  # as a spreadsheet with decimal commas has them
+        value = value.replace(",", ".").removesuffix(";").split(";")
+    elif isinstance(value, str):
         value = [part.strip() for part in _COMMA.split(value.removesuffix(",")) if value]
     items = value if isinstance(value, list) else [value]
     if not items:
@@ -120,7 +122,7 @@ def _items(value: object, name: str) -> list[Any]:
 
 def _experiment(given: object, choices: list[str]) -> str:
     for name in choices:
-        if re.sub(r"[\s_-]", "", str(given)).casefold() == name.casefold():
+        if re.sub(r"[\s_.-]", "", str(given).translate(FULL_WIDTH)).casefold() == name.casefold():
             return name
     raise InputError(f"the experiment must be one of {', '.join(choices)}, not {quote(given)}")
 
@@ -135,7 +137,7 @@ def _argument(name: str, value: Any, default: object) -> Any:
         angles = _items(value, name)
         for angle in angles:
             parse_angle(angle)
-        return [str(angle) for angle in angles]
+        return [str(angle).strip() for angle in angles]
     if isinstance(default, tuple):
         return _axis(value, name, parse)
     if isinstance(default, int):

@@ -1,7 +1,9 @@
 """Times of day and lengths of time, as people write and read them."""
 
 import re
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
+from itertools import product
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_time
@@ -13,6 +15,8 @@ MAX_DURATION = 30 * 86400.0
 Moment = time | datetime
 """A date and time, or a time of day, which stands for the next time that the clock shows it."""
 
+# Not 05/01/2031, which is in May in one country and in January in the next.
+_DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d %b %Y", "%d %B %Y")
 _CLOCK = re.compile(r"(\d\d?)(?::(\d\d)(?::(\d\d))?)?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE)
 
 
@@ -36,10 +40,14 @@ def _from_text(text: str) -> Moment | None:
                     return None
                 hour = hour % 12 + 12 * (clock[4].lower() == "p")
             return time(0 if (hour, minute, second) == (24, 0, 0) else hour, minute, second)
-        dated = re.match(r"\d{4}-\d\d-\d\d[ Tt]\d\d:\d\d", text)
-        return datetime.fromisoformat(text) if dated else None
+        if re.match(r"\d{4}-\d\d-\d\d[ Tt]\d\d:\d\d", text):
+            return datetime.fromisoformat(text)
     except ValueError:
         return None
+    for day, clock_time in product(_DAYS, ("%H:%M", "%H:%M:%S")):
+        with suppress(ValueError):
+            return datetime.strptime(text, f"{day} {clock_time}")
+    return None
 
 
 def when(moment: Moment, after: float) -> float:
