@@ -91,8 +91,9 @@ device_db["taskseq"] = {
             "aom_order": 1,
         },
     },
-    # Only for PositionScan. This table is for the bench's trap, and for no real one.
+    # Only for PositionScan. This table is the bench's, and would throw a real trap's ion out.
     "trap": {
+        "confirmed": core_addr is None,  # make it True once the table and electrodes are yours
         "dacs": ["zotino0", "zotino1"],
         "table": str(Path(__file__).resolve().with_name("voltages.csv")),
         "electrodes": {f"E{channel + 1}": channel for channel in range(46)},

@@ -1,4 +1,7 @@
-"""GatePlayer in a lab's own experiment. The lines that taskseq adds are marked."""
+"""GatePlayer in a lab's own experiment. The lines that taskseq adds are marked.
+
+The cooling and detection stand for yours. As written, they need TTL outputs and an EdgeCounter.
+"""
 
 from artiq.experiment import EnvExperiment, TInt32, TNone, delay, kernel, ms, now_mu, us
 
@@ -10,9 +13,9 @@ class OwnExperiment(EnvExperiment):
     """A narrowband pi/2 gate, between our own cooling and detection"""
 
     def build(self) -> None:
-        for name in ("core", "ttl4", "ttl5", "ttl6", "ttl0_counter"):
+        for name in ("core", "cooling_sw", "pump_sw", "repump_sw", "pmt"):
             self.setattr_device(name)
-        self.player = GatePlayer(self, "urukul0_ch0", pi_time=5 * us)  # taskseq
+        self.player = GatePlayer(self)  # taskseq
 
     def prepare(self) -> None:
         self.gate = self.player.add(design("task1-tmin", angle="pi/2"))  # taskseq
@@ -31,22 +34,22 @@ class OwnExperiment(EnvExperiment):
         finally:
             self.core.reset()
             self.player.stop()  # taskseq
-            self.ttl4.on()
+            self.cooling_sw.on()
             self.core.wait_until_mu(now_mu())
 
     @kernel
     def cool(self) -> TNone:
-        self.ttl6.on()
-        self.ttl4.pulse(2 * ms)
-        self.ttl5.pulse(50 * us)
-        self.ttl6.off()
+        self.repump_sw.on()
+        self.cooling_sw.pulse(2 * ms)
+        self.pump_sw.pulse(50 * us)
+        self.repump_sw.off()
         delay(1 * us)
 
     @kernel
     def detect(self) -> TInt32:
-        self.ttl4.on()
-        self.ttl0_counter.gate_rising(1 * ms)
-        return self.ttl0_counter.fetch_count()
+        self.cooling_sw.on()
+        self.pmt.gate_rising(1 * ms)
+        return self.pmt.fetch_count()
 
     def analyze(self) -> None:
         self.set_dataset("counts", self.counts)

@@ -2,13 +2,13 @@
 
 from typing import TYPE_CHECKING, Any
 
-from taskseq_core.errors import InputError
+from taskseq_core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from taskseq_core.sequences import Sequence, design
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Sequence", "design"]
+__all__ = ["InputError", "RunError", "Sequence", "design"]
 
 
 def __getattr__(name: str) -> Any:

@@ -34,10 +34,16 @@ ROLES = {
     REPUMP: ("the switch of the 854 nm repump light", '"ttl6"'),
     PMT: ("the PMT's EdgeCounter or TTLInOut", '"ttl0_counter"'),
 }
+RF_SETTINGS = ("frequency", "amplitude", "attenuation", "aom_order")
+SETTINGS_EXAMPLE = (
+    f'{{"{ADDRESSING}": {{"frequency": 80e6, "amplitude": 0.1, "attenuation": 20.0, '
+    '"aom_order": 1}}'
+)
 TRAP_EXAMPLE = (
     f'device_db["{OPTIONS}"] = {{"type": "dummy", "trap": {{"dacs": ["zotino0"], '
     '"table": "voltages.csv", "electrodes": {"E1": 0, "E2": 1}}}'
 )
+_STROBES = ("io_update_device", "dds_reset_device", "ldac_device", "clr_device")
 _TTL_OUTPUTS = ("TTLOut", "TTLInOut")
 ZOTINO_CHANNELS = 32
 
@@ -84,6 +90,15 @@ class Trap:
     max_voltage: float = 9.0
     max_slew: float = 2000.0
     beam_angle: float = math.pi / 4
+    confirmed: bool = True
+
+    def check_confirmed(self) -> None:
+        """Refuse to move an ion by a table that is still the example's."""
+        if not self.confirmed:
+            raise InputError(
+                "the trap options in device_db are not confirmed: put your own trap's voltage "
+                'table and electrodes there, and then set "confirmed" to True'
+            )
 
 
 def find(db: DeviceDb, name: str) -> Device:
@@ -170,14 +185,33 @@ def find_pmt(db: DeviceDb) -> Device:
     return device
 
 
+def find_dma(db: DeviceDb) -> Device:
+    """The DMA engine."""
+    device = find(db, "core_dma")
+    if device.kind != "CoreDMA":
+        raise InputError(f"'core_dma' ({device.name}) is of class {device.kind}, not CoreDMA")
+    return device
+
+
+def pmt_lines(db: DeviceDb) -> list[Device]:
+    """The PMT's input, under both of its names if it has an EdgeCounter."""
+    line = find(db, PMT).name.removesuffix("_counter")
+    return [find(db, name) for name in (PMT, line, f"{line}_counter") if name in db]
+
+
 def check_distinct(db: DeviceDb, needed: Iterable[str]) -> None:
-    """Refuse two of these beams, or one and the addressing channel, on the same TTL line."""
+    """Refuse a role on a line that another role uses, or that strobes a chip."""
     channel = find_channel(db)
-    users = {channel.switch.name: ADDRESSING, channel.io_update.name: "IO_UPDATE"}
+    users = {channel.switch.arguments.get("channel"): ADDRESSING}
+    for name, entry in db.items():
+        for line in _STROBES:
+            if isinstance(entry, Mapping) and (ttl := entry.get("arguments", {}).get(line)) in db:
+                users[find(db, ttl).arguments.get("channel")] = f"the {line} of {name}"
     for role in needed:
-        line = find_pmt(db) if role == PMT else find_switch(db, role)
-        if users.setdefault(line.name, role) != role:
-            raise InputError(f"{users[line.name]} and {role} are both on the line {line.name!r}")
+        for device in pmt_lines(db) if role == PMT else [find_switch(db, role)]:
+            user = users.setdefault(device.arguments.get("channel"), role)
+            if user != role:
+                raise InputError(f"{user} and {role} are both on the line {device.name!r}")
 
 
 def find_core(db: DeviceDb) -> Device:
@@ -197,24 +231,36 @@ def options(db: DeviceDb) -> Mapping[str, Any]:
     entry = db.get(OPTIONS, {})
     if not isinstance(entry, Mapping):
         raise InputError(f'device_db["{OPTIONS}"] must be a dict')
-    check_keys(entry, ["type", "settings", "trap", "cycle", "datasets"], f'device_db["{OPTIONS}"]')
+    check_keys(entry, ["type", "settings", "trap", "cycle"], f'device_db["{OPTIONS}"]')
     return entry
 
 
-def starting_settings(db: DeviceDb, channel: str, known: list[str] | None = None) -> dict[str, Any]:
-    """The settings that the `taskseq` entry gives a channel until they are calibrated."""
+def channel_name(db: DeviceDb, name: str) -> str:
+    """The one name under which a channel's settings are kept, whichever alias is used for it."""
+    own = find(db, name).name
+    return ADDRESSING if ADDRESSING in db and find(db, ADDRESSING).name == own else own
+
+
+def starting_settings(db: DeviceDb, channel: str) -> dict[str, Any]:
+    """The settings that device_db gives a channel until they are calibrated."""
     where = f'device_db["{OPTIONS}"]["settings"]'
     channels = options(db).get("settings", {})
     if not isinstance(channels, Mapping) or not all(
         name in db and isinstance(values, Mapping) for name, values in channels.items()
     ):
-        raise InputError(
-            f'{where} must give a dict for each channel, such as {{"{ADDRESSING}": '
-            '{"pi_time": 5e-6}}'
-        )
-    if known:
-        check_keys(channels.get(channel, {}), known, f"{where}[{channel!r}]")
-    return dict(channels.get(channel, {}))
+        raise InputError(f"{where} must give a dict for each channel, such as {SETTINGS_EXAMPLE}")
+    names = [name for name in channels if find(db, name) == find(db, channel)]
+    if names[1:]:
+        raise InputError(f"{where} has both {' and '.join(names)}, which are one channel")
+    return {
+        **find(db, "core").arguments.get("assumed", {}),
+        **(channels[names[0]] if names else {}),
+    }
+
+
+def settings_group(db: DeviceDb) -> str:
+    """The group of datasets that holds calibrations. Each kind of core has its own."""
+    return find(db, "core").arguments.get("datasets", "taskseq_settings")
 
 
 def find_trap(db: DeviceDb) -> Trap:

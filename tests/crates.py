@@ -14,7 +14,7 @@ def local(module, kind, **arguments):
 def real_crate():
     """The example crate as it is with a core address. Nothing in the tests connects to it."""
     db = load_device_db()
-    del db["lab_clock"], db["taskseq"]["datasets"]
+    del db["lab_clock"]
     db["core"] = local("core", "Core", host="127.0.0.1", ref_period=1e-9)
     return db
 

@@ -24,7 +24,7 @@ _SLACK_MU = 125_000
 class Core:
     """Runs kernels on the host against the virtual lab. `make_virtual` gives its arguments.
 
-    `target` is not used here: it is kept for compiling the same kernels for the real core.
+    Those in `for_others` are read from device_db by the compiler check and by the settings.
     """
 
     ref_period = 1e-9
@@ -40,7 +40,7 @@ class Core:
         state_file: str | None = None,
         max_speed: float | None = None,
         record: bool = False,
-        target: str = "rv32g",
+        **for_others: Any,
     ) -> None:
         db = dmgr.get_device_db()
         true_values, coming = Truth(**truth or {}), Faults(**faults or {})

@@ -30,6 +30,15 @@ def _plain(value: Any) -> Any:
     return int(value) if isinstance(value, np.integer) else value
 
 
+def _divide(dividend: Any, divisor: Any) -> Any:
+    """ARTIQ's `//` rounds integers towards zero, where Python's rounds down."""
+    if isinstance(dividend, int | np.integer) and isinstance(divisor, int | np.integer):
+        return (
+            abs(int(dividend)) // abs(int(divisor)) * (1 if (dividend < 0) == (divisor < 0) else -1)
+        )
+    return dividend // divisor
+
+
 def _ignore(*arguments: Any) -> None:
     """The core's logs are not kept."""
 
@@ -56,7 +65,7 @@ class Interpreter:
         self._targets[_ignore] = _ignore
         for name in ("now_mu", "at_mu", "delay_mu", "delay"):
             self._targets[getattr(language, name)] = getattr(rtio, name)
-        hooks = (self.route, self._context, lambda: _Parallel(rtio), _plain)
+        hooks = (self.route, self._context, lambda: _Parallel(rtio), _plain, _divide)
         self._hooks: dict[str, Any] = dict(zip(HOOKS, hooks, strict=True))
         for name in PRELUDE:
             self._hooks[name] = getattr(language, name, None) or getattr(np, name, _ignore)

@@ -18,7 +18,8 @@ from taskseq_core.bench.error import BenchError
 FACTORY = "_kernel_factory"
 # `route(f)` gives what to call in place of f, and `context(c)` what to enter in place of c.
 # `parallel()` makes a context with a `next_branch` method. `plain(x)` makes numpy integers plain.
-HOOKS = ("_k_route", "_k_context", "_k_parallel", "_k_plain")
+# `divide(a, b)` is the core's `a // b`.
+HOOKS = ("_k_route", "_k_context", "_k_parallel", "_k_plain", "_k_divide")
 # What ARTIQ's compiler lets a kernel use without importing it.
 PRELUDE = (
     *("now_mu", "at_mu", "delay_mu", "delay", "sequential"),
@@ -87,9 +88,11 @@ class _Rewriter(ast.NodeTransformer):
         node.func = ast.copy_location(_call("_k_route", node.func), node.func)
         return node
 
-    def visit_BinOp(self, node: ast.BinOp) -> ast.BinOp:
-        # Drivers keep registers as numpy integers, which refuse the masks that a kernel's accept.
+    def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
+        if isinstance(node.op, ast.FloorDiv):
+            return ast.copy_location(_call("_k_divide", node.left, node.right), node)
+        # Drivers keep registers as numpy integers, which refuse the masks that a kernel's accept.
         if isinstance(node.op, _BIT_OPERATORS) and isinstance(node.left, ast.Attribute):
             node.left = ast.copy_location(_call("_k_plain", node.left), node.left)
         return node

@@ -7,6 +7,7 @@ hardware tests allow a Kasli.
 
 from artiq.coredevice.exceptions import RTIOOverflow, RTIOUnderflow
 
+from taskseq_core.bench.chips.spi import Spi
 from taskseq_core.bench.crate import Crate, Event
 from taskseq_core.bench.dma import Trace, Traces
 from taskseq_core.bench.error import BenchError
@@ -23,7 +24,7 @@ PLAYBACK_EVENT_COST_MU = 100
 RPC_COST_MU = 3_500_000
 ASYNC_RPC_COST_MU = 100_000  # an assumption: the kernel does not wait for the host
 
-_INPUT_DEPTH = 64
+_INPUT_DEPTH, _SPI_DEPTH = 64, 4
 _MAX_HOLDS = 64
 _BACKLOG = 4096  # events that may wait before those in the past are carried out
 
@@ -64,6 +65,8 @@ class Rtio:
 
     def rtio_init(self) -> None:
         self.spend(EVENT_COST_MU)
+        # The photons of a gate are drawn at once, so a kernel that gave up on one finds it over.
+        self.counter_mu = max(self.counter_mu, self.schedule.done_mu)
         self.schedule.run_until(self.counter_mu)
         self.schedule.drop_all()
         self._lanes.clear()
@@ -132,9 +135,10 @@ class Rtio:
             schedule.run_until(max(next_mu, schedule.done_mu + 1))
         if self.counter_mu > schedule.done_mu:
             schedule.run_until(self.counter_mu)
-        if len(fifo) > _INPUT_DEPTH and fifo[_INPUT_DEPTH][0] <= self.counter_mu:
-            while len(fifo) > _INPUT_DEPTH and fifo[_INPUT_DEPTH][0] <= self.counter_mu:
-                del fifo[_INPUT_DEPTH]
+        depth = _SPI_DEPTH if type(self._wiring.ports.get(channel)) is Spi else _INPUT_DEPTH
+        if len(fifo) > depth and fifo[depth][0] <= self.counter_mu:
+            while len(fifo) > depth and fifo[depth][0] <= self.counter_mu:
+                del fifo[depth]
             raise RTIOOverflow(f"RTIO input overflow on {self._wiring.describe(channel)}")
         if not fifo or (timeout_mu >= 0 and fifo[0][0] > max(timeout_mu, self.counter_mu)):
             self.counter_mu = max(self.counter_mu, int(timeout_mu))

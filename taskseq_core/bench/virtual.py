@@ -46,11 +46,11 @@ def make_virtual(
         max_speed=max_speed,
         record=record,
         target=core.arguments.get("target", "rv32g"),
+        # The bench's calibrations and the real lab's must never be taken for each other.
+        datasets="taskseq_bench_settings",
+        # No RF can harm a virtual AOM, so it need not be given.
+        assumed={name: getattr(Truth(), name) for name in roles.RF_SETTINGS},
     )
-    # The bench's calibrations and the real lab's must never be taken for each other.
-    options = virtual.setdefault(roles.OPTIONS, {"type": "dummy"})
-    if isinstance(options, dict):
-        options["datasets"] = "taskseq_bench_settings"
     virtual[roles.CLOCK] = _local(_CORE_MODULE, "Clock")
     return virtual
 

@@ -38,14 +38,10 @@ class Wiring:
 
 
 def pmt_channels(db: roles.DeviceDb) -> set[int]:
-    """The PMT's input, under both of its names if it has an EdgeCounter."""
-    channels = set()
+    """The RTIO channels that see the PMT."""
     with suppress(InputError):
-        line = roles.find(db, roles.PMT).name.removesuffix("_counter")
-        for name in (roles.PMT, line, f"{line}_counter"):
-            if name in db:
-                channels.add(roles.find(db, name).arguments.get("channel", -1))
-    return channels
+        return {line.arguments.get("channel", -1) for line in roles.pmt_lines(db)}
+    return set()
 
 
 def wire(db: roles.DeviceDb, truth: Truth, optics: Optics, cpld_revision: int) -> Wiring:

@@ -11,6 +11,7 @@ from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.errors import InputError
 from taskseq_core.runner.shipped import LAB, device_db_path, experiment_file, load_device_db
 from taskseq_core.timing.electrodes import Electrodes
+from taskseq_core.timing.settings import settings_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,11 +29,14 @@ def run(args: argparse.Namespace) -> None:
     path = device_db_path(args.device_db)
     db = load_device_db(path)
     print(f"Devices in {path}:")
-    problems = []
+    problems, causes = [], set()
     for role, describe in _checks(db, cycle_class(db).needs):
         try:
             print(f"  ok       {role:<15} {describe()}")
         except InputError as error:
+            if str(error) in causes:
+                continue  # a role that only depends on the faulty one
+            causes.add(str(error))
             problems.append(f"{role}: {error}")
             print(f"  PROBLEM  {role:<15} {error}")
     if "trap" not in roles.options(db):
@@ -45,8 +49,9 @@ def run(args: argparse.Namespace) -> None:
 
 def _checks(db: roles.DeviceDb, needs: tuple[str, ...]) -> Iterator[tuple[str, Callable[[], str]]]:
     yield "core", partial(_core, db)
-    yield "core_dma", lambda: _name(roles.find(db, "core_dma"))
+    yield "core_dma", lambda: _name(roles.find_dma(db))
     yield roles.ADDRESSING, partial(_channel, db)
+    yield "settings", partial(_settings, db)
     for role in needs:
         yield role, partial(_pmt, db) if role == roles.PMT else partial(_switch, db, role)
     if "trap" in roles.options(db):
@@ -68,6 +73,14 @@ def _channel(db: roles.DeviceDb) -> str:
     return f"{_name(channel.dds)}, {sync}"
 
 
+def _settings(db: roles.DeviceDb) -> str:
+    given = settings_from(db, roles.ADDRESSING)
+    return (
+        f"{given.frequency / 1e6:g} MHz, amplitude {given.amplitude:g}, {given.attenuation:g} dB, "
+        f"order {given.aom_order:+}, pi time {given.pi_time * 1e6:g} us, until calibrated"
+    )
+
+
 def _switch(db: roles.DeviceDb, role: str) -> str:
     return _name(roles.find_switch(db, role))
 
@@ -82,6 +95,7 @@ def _trap(db: roles.DeviceDb) -> str:
     return (
         f"{len(electrodes.channels)} electrodes on {', '.join(electrodes.trap.dacs)}, "
         f"from {first:g} to {last:g} um"
+        + ("" if electrodes.trap.confirmed else "; NOT CONFIRMED, so no scan will move the ion")
     )
 
 

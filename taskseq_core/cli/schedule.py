@@ -2,7 +2,6 @@
 
 import argparse
 import time
-from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -103,14 +102,12 @@ def _start(at: str | None) -> float:
 
 def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
     from taskseq_core.runner.shipped import device_db_path, load_device_db
-    from taskseq_core.timing import Settings
+    from taskseq_core.timing.settings import settings_from
 
     path = device_db_path(given)
     db = load_device_db(path)
     print(f"Checking against {path}.")
-    values = roles.starting_settings(db, roles.ADDRESSING)
-    roles.check_keys(values, [setting.name for setting in fields(Settings)], f"{path}'s settings")
-    return db, Settings(**values)
+    return db, settings_from(db, roles.ADDRESSING)
 
 
 def _lab_of(master: Master) -> "tuple[dict[str, Any], Settings]":
@@ -127,7 +124,7 @@ def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool)
     from taskseq_core.timing.electrodes import Electrodes
 
     roles.find_core(db)
-    roles.find(db, "core_dma")
+    roles.find_dma(db)
     roles.find_channel(db)
     if "cycle" not in roles.options(db):
         roles.find_pmt(db)
@@ -135,6 +132,7 @@ def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool)
             roles.find_switch(db, role)
     electrodes = None
     if (trap := plan.trap(db)) is not None:
+        trap.check_confirmed()
         if remote and not Path(trap.table).is_file():
             print(f"Positions are not checked until the night starts: {trap.table} is not here.")
         else:

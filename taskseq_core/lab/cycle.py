@@ -7,6 +7,7 @@ from artiq.experiment import HasEnvironment, TInt32, TInt64, TNone, delay_mu, ke
 from numpy import int64
 
 from taskseq_core import roles
+from taskseq_core.errors import InputError
 from taskseq_core.lab.player import GatePlayer
 from taskseq_core.lab.pmt import get_pmt
 from taskseq_core.sequences import Sequence
@@ -43,6 +44,10 @@ class ShotCycle(HasEnvironment):
         self.detection_mu = _cycles(settings.detection_time)
         self.repump_mu = _cycles(settings.repump_time)
         red = settings.frequency - settings.trap_frequency / settings.aom_order
+        if settings.sideband_time == 0:
+            red = settings.frequency
+        elif red < 1e6:
+            raise InputError(f"the red sideband would need the DDS at {red:g} Hz; check frequency")
         pulse = Sequence([math.pi * settings.sideband_time / settings.pi_time], [0.0])
         self.sideband = compile_program(pulse, replace(settings, frequency=red)).words()
 

@@ -84,8 +84,8 @@ class ScanExperiment(HasEnvironment):
     def run(self) -> None:
         # Laid out again: `prepare` may have run while a calibration was still in progress.
         scan = self._lay_out()
+        self.loop.begin()
         self.result = self.loop.new_result(scan)
-        self.loop.board.open_applets()
         try:
             self.loop.measure(scan, self.result)
         except TerminationRequested:

@@ -20,6 +20,7 @@ from taskseq_core.timing import compile_program
 logger = logging.getLogger(__name__)
 
 _RECOVERY_SHOTS = 5
+_MAX_DISCARDS = 20  # of one point, so that a flickering ion cannot hold a scan for ever
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,9 @@ class Feed:
         self._scan, self._result, self._around = scan, result, around
         self._witness, self._patience = witness, patience
         self._check = IonCheck.for_settings(scan.settings) if scan.checks_ion else IonCheck(1, 0)
-        self._dark_since: float | None = None
-        self._recovering = False
+        self._dark_time: float | None = None  # spent on recovering; None while the ion shines
+        self._discards = 0
+        self._ordered_at = 0.0
         # Shuffled, so that a drift shows as scatter and not as a feature of the trace.
         shuffled = np.random.default_rng(seed).permutation(result.shots.size).tolist()
         points = (divmod(point, result.x.size) for point in shuffled)
@@ -107,8 +109,8 @@ class Feed:
         try:
             if dimmest < self._check.threshold:
                 self._ion_dark(int(dimmest))
-            elif self._recovering:
-                self._recovering = False
+            elif self._dark_time is not None:
+                self._dark_time = None
                 self._witness.incident("ion_back", "The ion fluoresces again.")
             else:
                 self._finish_point([int(count) for count in counts])
@@ -116,13 +118,14 @@ class Feed:
             self.error = error
 
     def _order(self) -> list[int]:
-        checks, place = self._check.detections, self._around.transport.place
-        if self._recovering:
+        check, place = self._check, self._around.transport.place
+        if self._dark_time is not None:
+            self._ordered_at = self._around.clock.time()
             no_light = compile_program([], self._scan.settings)
-            return order(_RECOVERY_SHOTS, checks, place(None), True, no_light.words())
+            return order(_RECOVERY_SHOTS, check, place(None), True, no_light.words())
         point = self._scan.point(*self._points[0])
         program = compile_program(point.segments, point.settings)
-        return order(self._scan.shots, checks, place(point.position), False, program.words())
+        return order(self._scan.shots, check, place(point.position), False, program.words())
 
     def _finish_point(self, counts: list[int]) -> None:
         trace, index = self._points[0]
@@ -130,23 +133,29 @@ class Feed:
         self._witness.point(trace, index, counts, time)
         self._result.record(trace, index, counts, time)
         self._points.popleft()
-        self._dark_since = None
+        self._discards = 0
         self._around.board.show_point(self._result, trace, index)
 
     def _ion_dark(self, counts: int) -> None:
-        now = self._around.clock.time()
         expected = self._check.detections * self._scan.settings.bright_counts
         seen = f"{counts} counts after the repump, where {expected:.0f} are expected"
-        if not self._recovering:
-            self._recovering = True
-            self._witness.incident(
-                "ion_dark", f"The ion is dark ({seen}). The point is discarded; trying to recover."
-            )
-        # Only a finished point ends the wait, so a flickering ion cannot hold the scan for ever.
-        if self._dark_since is None:
-            self._dark_since = now
-        elif now - self._dark_since > self._patience.ion_wait:
+        advice = "check the cooling and repump light; if it does shine, run CalibrateDetection"
+        if self._dark_time is not None:
+            # Added up order by order, so that a pause for another experiment does not count.
+            self._dark_time += self._around.clock.time() - self._ordered_at
+            if self._dark_time > self._patience.ion_wait:
+                raise RunError(
+                    f"the ion has been dark for {self._dark_time:.0f} s ({seen}). Reload it, or "
+                    + advice
+                )
+            return
+        self._dark_time = 0.0
+        self._discards += 1
+        self._witness.incident(
+            "ion_dark", f"The ion is dark ({seen}). The point is discarded; trying to recover."
+        )
+        if self._discards == _MAX_DISCARDS:
             raise RunError(
-                f"the ion has been dark for {now - self._dark_since:.0f} s ({seen}). Reload it, "
-                "or check the cooling and repump light; if it does shine, run CalibrateDetection"
+                f"the ion went dark in each of {_MAX_DISCARDS} tries at one point ({seen}). Take "
+                f"fewer shots a point, or {advice}"
             )

@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterable
 from typing import Any
 
-from artiq.experiment import HasEnvironment, RTIOUnderflow
+from artiq.experiment import HasEnvironment, RTIOOverflow, RTIOUnderflow
 
 from taskseq_core import roles
 from taskseq_core.analysis import Fit, Result, fit
@@ -33,7 +33,7 @@ class ScanLoop(HasEnvironment):
 
     def build(self, moves_ion: bool = False) -> None:
         db = self.get_device_db()
-        roles.find(db, "core_dma")
+        roles.find_dma(db)
         self.player = GatePlayer(self)
         self.player.prepare()
         self.core = self.player.core
@@ -59,6 +59,12 @@ class ScanLoop(HasEnvironment):
             for position in (scan.x.min(), scan.x.max()):
                 self.transport.place(float(position))
         return scan
+
+    def begin(self) -> None:
+        """The last check before an experiment's first scan, and the applets for it."""
+        if isinstance(self.transport, Transport):
+            self.transport.electrodes.trap.check_confirmed()
+        self.board.open_applets()
 
     def new_result(self, scan: Scan) -> Result:
         core = type(self.core)
@@ -119,6 +125,11 @@ class ScanLoop(HasEnvironment):
         self._parked = False
         try:
             self.runner.run()
+        except RTIOOverflow as error:
+            raise RunError(
+                "photons come faster than the core can read them from a TTL input; use an "
+                "EdgeCounter as the pmt, or less light"
+            ) from error
         except (FileNotFoundError, PermissionError):
             raise  # from the compiler's tools, and no fault of the network
         except (RTIOUnderflow, OSError) as error:
@@ -132,7 +143,7 @@ class ScanLoop(HasEnvironment):
                 f"Retry {feed.failures} of {patience.retries}: {cause}.",
             )
             if lost:
-                self.core.close()
+                self._disconnect()
                 until = self.clock.time() + patience.retry_wait * 2 ** (feed.failures - 1)
                 while self.clock.time() < until and not feed.finished:
                     self.clock.sleep(_POLL_TIME)
@@ -144,19 +155,25 @@ class ScanLoop(HasEnvironment):
         """Let a more urgent experiment run. The next kernel sets every device up afresh."""
         if self.scheduler.check_pause():
             self._park()
-            self.core.close()  # the core takes one connection at a time
+            self._disconnect()  # the core takes one connection at a time
             if not self.scheduler.check_termination():
                 witness.incident("pause", "Yielding to the scheduler.")
             self.scheduler.pause()
             witness.incident("resume", "Resumed.")
             self.board.show(result)  # the other experiment may have shown its own
 
+    def _disconnect(self) -> None:
+        self.core.close()
+        # ARTIQ keeps what a broken connection left half sent, and would open the next with it.
+        for name in ("read_buffer", "write_buffer"):
+            getattr(getattr(self.core, "comm", None), name, bytearray()).clear()
+
     def _park(self) -> None:
         """A kernel that ends well parks the lab itself; one that was killed could not."""
         if self._parked:
             return
         try:
-            self.core.close()
+            self._disconnect()
             self.runner.park()
             self._parked = True
         except Exception as error:

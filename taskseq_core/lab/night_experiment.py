@@ -53,6 +53,7 @@ class NightExperiment(HasEnvironment):
         return self.loop.kernels(self._first_scan)
 
     def run(self) -> None:
+        self.loop.begin()
         plan, core = self._task.plan, self.loop.new_result(self._first_scan).core
         folder = lab_folder() / self.out.strip() / shelf.FOLDER
         if self.resume:
@@ -68,7 +69,6 @@ class NightExperiment(HasEnvironment):
                 self.journal_file = path
                 print(f"Journal: {path}", flush=True)
                 self.set_dataset(JOURNAL_DATASET, str(path), broadcast=True)
-                self.loop.board.open_applets()
                 Conductor(self.loop, plan, journal).run(self.resume)
         except BaseException:
             self.analyze()  # which ARTIQ skips after an error

@@ -8,13 +8,15 @@ from numpy import int64
 from taskseq_core.lab.cycle import ShotCycle
 from taskseq_core.lab.player import GatePlayer
 from taskseq_core.lab.transport import NoTransport, Transport
+from taskseq_core.scans.ion_check import IonCheck
 
 # An order is these words, and then a program. No shots means that the kernel is to end.
 _SHOTS = 0
 _CHECKS = 1
-_PLACE = 2
-_RECOVER = 3
-_PROGRAM = 4
+_LEAST_GLOW = 2
+_PLACE = 3
+_RECOVER = 4
+_PROGRAM = 5
 STOP = [0]
 
 _TRACE = "taskseq_shot"
@@ -22,9 +24,9 @@ _TRACE = "taskseq_shot"
 _PAUSE_MU = int64(4000)
 
 
-def order(shots: int, checks: int, place: int, recover: bool, program: list[int]) -> list[int]:
-    """What the kernel is to do next. `checks` is how many detections follow the repump."""
-    return [shots, checks, place, int(recover), *program]
+def order(shots: int, check: IonCheck, place: int, recover: bool, program: list[int]) -> list[int]:
+    """What the kernel is to do next."""
+    return [shots, check.detections, check.threshold, place, int(recover), *program]
 
 
 class ShotRunner(HasEnvironment):
@@ -105,5 +107,7 @@ class ShotRunner(HasEnvironment):
             for gate in range(1, len(ends_mu)):
                 glow += self.cycle.count(start_mu + ends_mu[gate])
             dimmest = min(dimmest, glow)
+            if glow < words[_LEAST_GLOW]:
+                break  # the host will discard the point
         self.feed.take_counts(counts, dimmest)
         return True

@@ -92,13 +92,17 @@ class Transport(HasEnvironment):
             changes[electrode] = code - self._codes[electrode]
             largest = max(largest, abs(changes[electrode]))
         steps = (largest + self._max_step - 1) // self._max_step
+        codes = [int32(0)] * count
         for step in range(1, steps + 1):
+            # Divided before the clock starts: the core does it in software.
+            for electrode in range(count):
+                part = int32(int64(changes[electrode]) * int64(step) // int64(steps))
+                codes[electrode] = self._codes[electrode] + part
             self.core.break_realtime()
             start_mu = now_mu()
             for electrode in range(count):
-                part = int32(int64(changes[electrode]) * int64(step) // int64(steps))
                 channel = self._channels[electrode]
-                self._dacs[channel >> 5].write_dac_mu(channel & 31, self._codes[electrode] + part)
+                self._dacs[channel >> 5].write_dac_mu(channel & 31, codes[electrode])
             # Every board loads at the same moment, so that the well stays whole.
             delay_mu(_WRITE_TO_LOAD_MU)
             for dac in self._dacs:

@@ -3,13 +3,15 @@
 import ast
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_frequency, parse_length, parse_list, parse_number, parse_time
 from taskseq_core.scans.arguments import MAX_POINTS, whole
+
+Parser = Callable[[Any, str], float]
 
 _MAX_TEXT = 1_000_000
 
@@ -53,7 +55,7 @@ class Arguments:
             except Exception:
                 raise InputError(f"the argument {name} has no default, so give it") from None
         kind = type(processor).__name__
-        value = _convert(kind, self._given[name], name)
+        value = _convert(kind, self._given[name], name, _parser(getattr(processor, "unit", "")))
         try:
             processed = processor.process(value)
         except (ArithmeticError, KeyError, TypeError, ValueError) as error:
@@ -78,31 +80,34 @@ def _literal(text: str) -> Any:
     return str(text)
 
 
-def _quantity(value: Any, name: str) -> float:
-    """A number, in SI if it has a unit of time, length or frequency."""
+def _parser(unit: str) -> Parser:
+    """The reader of numbers that may have units of the same kind as this one."""
     for parse in (parse_time, parse_length, parse_frequency):
         with suppress(InputError):
-            return parse(value, name)
-    return parse_number(value, name)
+            if unit and parse(f"1 {unit}", "unit"):
+                return parse
+    return parse_number
 
 
-def _convert(kind: str, given: Any, name: str) -> Any:
+def _convert(kind: str, given: Any, name: str, parse: Parser) -> Any:
     value = _literal(given) if isinstance(given, Typed) else given
     if kind == "PYONValue":
         return repr(value)
     if kind in ("StringValue", "EnumerationValue"):
         return value if isinstance(value, str) else str(given)
     if kind == "NumberValue":
-        return _quantity(value, name)
+        return parse(value, name)
     if kind == "Scannable":
-        return _scan(value, name)
+        return _scan(value, name, parse)
     return value
 
 
-def _scan(value: Any, name: str) -> dict[str, Any]:
+def _scan(value: Any, name: str, parse: Parser) -> dict[str, Any]:
     if isinstance(value, str) and value.count(":") == 2:
-        first, last, number = (_quantity(part, name) for part in value.split(":"))
-        count = whole(number, f"the number of points of {name}", 1, MAX_POINTS)
+        *ends, number = value.split(":")
+        first, last = (parse(end, name) for end in ends)
+        what = f"the number of points of {name}"
+        count = whole(parse_number(number, what), what, 1, MAX_POINTS)
         return {"ty": "RangeScan", "start": first, "stop": last, "npoints": count}
     if isinstance(value, dict):
         # ARTIQ would build the list of points before anything could refuse it.
@@ -114,7 +119,7 @@ def _scan(value: Any, name: str) -> dict[str, Any]:
                 )
         return value
     if isinstance(value, str):
-        points = parse_list(value, _quantity, name) if value.strip() else []
+        points = parse_list(value, parse, name) if value.strip() else []
     else:
-        points = [_quantity(v, name) for v in (value if isinstance(value, Iterable) else [value])]
+        points = [parse(v, name) for v in (value if isinstance(value, Iterable) else [value])]
     return {"ty": "ExplicitScan", "sequence": points}

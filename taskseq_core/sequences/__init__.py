@@ -3,7 +3,9 @@
 from taskseq_core.sequences.classic import n2j, with_corpse
 from taskseq_core.sequences.dilated import Transformed, optimise_dilation
 from taskseq_core.sequences.families import FAMILIES, design
+from taskseq_core.sequences.files import read_sequence, write_sequence
 from taskseq_core.sequences.maps import Map, dilation, rotation, wrap
+from taskseq_core.sequences.qutip_export import to_qutip
 from taskseq_core.sequences.register import Beam, Register
 from taskseq_core.sequences.sequence import GAPLESS_PULSE_TIME, MAX_PULSES, Sequence
 from taskseq_core.sequences.terms import (
@@ -30,7 +32,10 @@ __all__ = [
     "infidelity_coefficient",
     "n2j",
     "optimise_dilation",
+    "read_sequence",
     "rotation",
+    "to_qutip",
     "with_corpse",
     "wrap",
+    "write_sequence",
 ]

@@ -1,10 +1,12 @@
 """What taskseq must know about an addressing channel and about a shot, in SI units."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
+from taskseq_core import roles
 from taskseq_core.errors import InputError
 
 
@@ -74,3 +76,23 @@ class Settings(ChannelSettings):
                 f"bright_counts ({self.bright_counts:g}) must be more than "
                 f"dark_counts ({self.dark_counts:g})"
             )
+
+
+def settings_from(
+    db: roles.DeviceDb, channel: str, newer: Mapping[str, Any] | None = None
+) -> Settings:
+    """A channel's settings in device_db, with `newer` values in their place.
+
+    The RF has no default here: a guess could overdrive a real AOM.
+    """
+    values = {**roles.starting_settings(db, channel), **(newer or {})}
+    roles.check_keys(
+        values, [setting.name for setting in fields(Settings)], f"{channel}'s settings"
+    )
+    if missing := [name for name in roles.RF_SETTINGS if name not in values]:
+        raise InputError(
+            f"{channel} has no {', '.join(missing)}; give your AOM's own values, as in "
+            f'device_db["{roles.OPTIONS}"] = {{"type": "dummy", "settings": '
+            f"{roles.SETTINGS_EXAMPLE.replace(roles.ADDRESSING, channel)}}}"
+        )
+    return Settings(**values)

@@ -37,6 +37,13 @@ def test_int32_wraps_as_on_the_core(bench):
     assert run_kernel(bench, wrap) == -1
 
 
+def test_integers_divide_towards_zero_as_on_the_core(bench):
+    def divide(self):
+        return -7 // 2, 7 // -2, -7 // -2, -7.0 // 2.0
+
+    assert run_kernel(bench, divide) == (-3, -3, 3, -4.0)
+
+
 def test_a_kernel_cannot_call_what_is_host_only(bench):
     @host_only
     def forbidden():

@@ -172,6 +172,29 @@ def test_photons_faster_than_the_cpu_overflow_but_not_an_edge_counter():
     assert run_kernel(bench, by_counter) == pytest.approx(5000, abs=300)
 
 
+def test_an_spi_bus_holds_4_unread_words(bench):
+    def hoard(self):
+        self.bus.set_config_mu(0x0C, 32, 16, 2)
+        for _ in range(5):
+            self.bus.write(0)
+        self.core.wait_until_mu(now_mu())
+        self.bus.read()
+
+    with pytest.raises(RTIOOverflow, match="spi_urukul0"):
+        run_kernel(bench, hoard)
+
+
+def test_a_line_made_an_input_lights_no_beam():
+    def wrong_way(self):
+        self.ttl1.input()
+        delay(1 * us)
+        self.ttl1.on()
+
+    bench = Bench(real_crate() | {"cooling_sw": "ttl1"})
+    run_kernel(bench, wrong_way)
+    assert not bench.beams["cooling"]
+
+
 def test_an_input_that_never_comes_is_named(bench):
     def stuck(self):
         self.ttl0_counter.fetch_count()

@@ -71,6 +71,13 @@ def test_check_says_what_is_missing_and_how_to_add_it(lab, capsys):
     assert out.count("PROBLEM") == 2
 
 
+def test_a_real_aom_is_never_driven_with_guessed_settings(lab, capsys):
+    edit_device_db("core_addr = None", 'core_addr = "127.0.0.1"')
+    edit_device_db('"attenuation": 6.0,', "")
+    assert "addressing_dds has no attenuation" in refusal(capsys, "check")
+    assert main(["run", "InversionScan", *QUICK, "--virtual"]) == 0
+
+
 def test_the_result_file_has_the_promised_datasets(lab):
     assert main(["run", "InversionScan", *QUICK, "angle=pi/2", "--seed", "3"]) == 0
     with h5py.File("results/000000000-InversionScan.h5") as file:

@@ -69,7 +69,7 @@ def test_the_calibrations_find_the_hidden_values_and_task1_then_follows_theory(s
         assert bench.datasets[STORED + "pi_time"] == rabi.estimates["pi_time"].value
         assert task1().ok
 
-        position = measure("PositionScan", shots=100)
+        position = measure("PositionScan")
         assert position.settings["phase_latency"] == latency.estimates["phase_latency"].value
         assert_found(position.fit, "beam_centre", truth.beam_centre, 0.5e-6)
         assert_found(position.fit, "beam_waist", truth.beam_waist, 0.02 * truth.beam_waist)

@@ -8,6 +8,7 @@ from taskseq_core.runner.session import load_experiment
 from taskseq_core.runner.shipped import LAB
 
 pytestmark = pytest.mark.artiq
+RF = {"frequency": 80e6, "amplitude": 0.1, "attenuation": 20.0, "aom_order": 1}
 
 
 def compiled(db, experiment, kernels=lambda prepared: prepared.kernels()):
@@ -40,6 +41,8 @@ def test_kasli_1_and_kasli_soc(target):
 def test_the_examples():
     own = load_experiment(LAB / "examples" / "own_experiment.py")
     assert compiled(real_crate(), own, lambda prepared: [prepared.run]) == {"OwnExperiment.run"}
+    idle = load_experiment(LAB / "examples" / "idle_kernel.py")
+    assert compiled(real_crate(), idle, lambda prepared: [prepared.run]) == {"Idle.run"}
     db = real_crate()
     db["taskseq"]["cycle"] = f"{LAB / 'examples' / 'own_cycle.py'}:PulsedPumping"
     assert compiled(db, load_experiment("InversionScan"))
@@ -54,7 +57,7 @@ def test_the_players_other_kernels():
     class TwoChannels(EnvExperiment):
         def build(self):
             self.setattr_device("core")
-            self.first, self.second = GatePlayer(self), GatePlayer(self, "urukul0_ch1")
+            self.first, self.second = GatePlayer(self), GatePlayer(self, "urukul0_ch1", **RF)
 
         def prepare(self):
             self.gate = self.first.add(design("sk1", angle=1.0))

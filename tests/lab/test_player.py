@@ -157,6 +157,26 @@ def test_init_keeps_the_other_channels_attenuation(tmp_path):
     assert run_kernel(third, read) == (255 - 8 * 12) << 16 | 255 - 8 * 3
 
 
+@pytest.mark.parametrize("given_as", ["addressing_dds", "urukul0_ch0"])
+@pytest.mark.parametrize("asked_as", ["addressing_dds", "urukul0_ch0"])
+def test_a_channel_has_the_same_settings_under_each_name(given_as, asked_as):
+    db = real_crate()
+    db["taskseq"]["settings"] = {given_as: {"attenuation": 25.0}}
+    bench = Bench(db)
+    bench.datasets["taskseq_bench_settings.addressing_dds.pi_time"] = 7e-6
+    found = bench.run(player_experiment([design("simple", angle=1.0)], channel=asked_as))
+    assert (found.player.settings.attenuation, found.player.settings.pi_time) == (25.0, 7e-6)
+
+
+def test_the_idle_kernel_leaves_the_ion_cooling(bench):
+    def open_switch(self):
+        self.dds.sw.on()
+
+    run_kernel(bench, open_switch)
+    bench.run(LAB / "examples" / "idle_kernel.py")
+    assert bench.beams == {"addressing": False, "cooling": True, "pump": False, "repump": True}
+
+
 def test_a_number_that_add_did_not_give_is_refused(bench):
     experiment = player_experiment([design("simple", angle=1.0)])
 

@@ -1,5 +1,6 @@
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,10 +10,11 @@ from qutip_gates import infidelity, propagator
 from scipy.stats import binom
 
 from taskseq_core import InputError, design
-from taskseq_core.bench import Faults, Truth
+from taskseq_core.bench import Faults, Truth, make_virtual
 from taskseq_core.errors import RunError
 from taskseq_core.lab import GatePlayer, ShotCycle
 from taskseq_core.lab.feed import Feed
+from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import LAB
 from taskseq_core.sequences.files import write_sequence
 from taskseq_core.testing import Bench
@@ -158,6 +160,7 @@ BAD_INPUT = {
     "unknown family": {"sequences": "simple,task2"},
     "empty": {"epsilon": []},
     "shots": {"shots": 0},
+    "epsilon": {"epsilon": "5us"},
     "whole number": {"shots": 2.5},
     "limit": {"epsilon": {"ty": "RangeScan", "start": 0, "stop": 1, "npoints": 10**9}},
     "unknown argument 'shot'": {"shot": 10},
@@ -178,6 +181,10 @@ def test_bad_input_is_refused_before_any_event(bench, cause):
         ({"pmt": "ttl4"}, "must be an EdgeCounter or a TTLInOut"),
         ({"repump_sw": "zotino0"}, "must be a TTL output"),
         ({"repump_sw": "ttl4"}, "cooling_sw and repump_sw are both on"),
+        ({"cooling_sw": "ttl0"}, "cooling_sw and pmt are both on"),
+        ({"pump_sw": "ttl_zotino0_ldac"}, "the ldac_device of zotino0 and pump_sw"),
+        ({"core_dma": "ttl7"}, "not CoreDMA"),
+        ({"taskseq": {"settings": {"addressing_dds": {}, "urukul0_ch0": {}}}}, "are one channel"),
         ({"taskseq": {"setings": {}}}, "unknown key 'setings'"),
         ({"taskseq": {"settings": {"pi_time": 1e-6}}}, "a dict for each channel"),
         ({"taskseq": {"settings": {"addressing_dds": {"pitime": 1e-6}}}}, "unknown key 'pitime'"),
@@ -250,3 +257,39 @@ def test_a_dark_ions_shots_are_never_counted(start):
     result = bench.run("InversionScan", sequences="simple", epsilon=[0] * 6, shots=30).result
     assert (result.inversion == 0).all()
     assert (result.shots == 30).all()
+
+
+def test_two_brief_dark_spells_in_a_long_point_are_not_one_long_one():
+    bench = Bench(faults=Faults(dark=[(1, 0.02), (13, 0.02)]), record=False)
+    result = bench.run("InversionScan", sequences="simple", epsilon=[0], shots=1500).result
+    assert result.shots.tolist() == [[1500]]
+    assert bench.time < 13 + 1500 * 0.009 + 1  # each spoilt try ended at once
+
+
+def test_a_flickering_ion_cannot_hold_a_scan_for_ever():
+    bench = Bench(faults=Faults(dark=[(0.5 * n, 0.02) for n in range(200)]), record=False)
+    with pytest.raises(RunError, match="in each of 20 tries"):
+        bench.run("InversionScan", sequences="simple", epsilon=[0], shots=100)
+
+
+def test_too_much_light_for_a_ttl_input_is_explained():
+    bench = Bench(real_crate() | {"pmt": "ttl0"}, truth=Truth(bright_rate=3e6), record=False)
+    with pytest.raises(RunError, match="use an EdgeCounter"):
+        bench.run("InversionScan", **SHORT)
+    assert bench.beams == PARKED
+
+
+def test_the_benchs_calibrations_stay_apart_however_device_db_is_put_together():
+    db = make_virtual(real_crate())
+    db["taskseq"] = {"type": "dummy"}
+    session = Session(db)
+    session.run(load_experiment("CalibrateDetection"), {"shots": 50})
+    groups = {key.partition(".")[0] for key in session.datasets.values}
+    assert groups == {"taskseq", "taskseq_bench_settings"}
+
+
+def test_a_broken_connections_bytes_are_not_sent_on_the_next():
+    bench = Bench(faults=Faults(disconnects=[(0.1, 0.1)]))
+    bench.core.comm = SimpleNamespace(read_buffer=bytearray(b"old"), write_buffer=bytearray(b"old"))
+    bench.run("InversionScan", **SHORT)
+    assert vars(bench.core.comm) == {"read_buffer": b"", "write_buffer": b""}

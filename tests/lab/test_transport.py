@@ -97,6 +97,7 @@ def test_columns_are_wired_by_name_not_by_order(tmp_path):
         ({"electrodes": {"E1": 0}}, 0, "column 'E2'"),
         ({"electrodes": {f"E{n + 1}": n for n in range(47)}}, 0, "electrode 'E47'"),
         ({"table": "absent.csv"}, 0, "absent.csv"),
+        ({"confirmed": False}, 0, "not confirmed"),
         ({"table": None}, 0, "moving the ion needs"),
     ],
 )

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.optics import Optics
 
-_LEVEL, _SENSITIVITY, _SAMPLE = 0, 2, 3
+_LEVEL, _DIRECTION, _SENSITIVITY, _SAMPLE = range(4)
 
 
 @dataclass
 class _TtlState:
     level: bool = False
+    driven: bool = True  # a start-up kernel has made a TTLInOut an output, if it is to be one
     forced: bool = False
 
 
@@ -26,12 +27,14 @@ class Ttl:
 
     @property
     def high(self) -> bool:
-        return self.state.level or self.state.forced
+        return (self.state.level and self.state.driven) or self.state.forced
 
     def write(self, time_mu: int, address: int, data: int) -> None:
         """Take an RTIO event."""
         if address == _LEVEL:
-            self._set(time_mu, bool(data & 1), self.state.forced)
+            self._set(time_mu, "level", bool(data & 1))
+        elif address == _DIRECTION:
+            self._set(time_mu, "driven", bool(data & 1))
         elif address == _SENSITIVITY:
             self._optics.at(time_mu, self._optics.inputs.set_sensitivity, (self._channel, data & 3))
         elif address == _SAMPLE:
@@ -39,11 +42,11 @@ class Ttl:
 
     def force(self, time_mu: int, on: bool) -> None:
         """An Urukul's CPLD can also hold an RF switch open, whatever its TTL line says."""
-        self._set(time_mu, self.state.level, on)
+        self._set(time_mu, "forced", on)
 
-    def _set(self, time_mu: int, level: bool, forced: bool) -> None:
+    def _set(self, time_mu: int, cause: str, value: bool) -> None:
         was_high = self.high
-        self.state.level, self.state.forced = level, forced
+        setattr(self.state, cause, value)
         if self.high != was_high:
             for listener in self.listeners:
                 listener(time_mu, self.high)

@@ -5,6 +5,7 @@ from typing import Any
 
 from taskseq_core.bench.standin.language import at_mu, delay_mu, kernel, now_mu
 from taskseq_core.bench.standin.spi import SPI_END
+from taskseq_core.bench.standin.ttl import Driver
 from taskseq_core.bench.standin.urukul import FAST, SPI_MODE
 
 __all__ = ["AD9910"]
@@ -14,7 +15,7 @@ _SDIO_INPUT_ONLY, _ASF_FROM_PROFILE, _PLL_ENABLE, _PLL_RESET = 1 << 1, 1 << 24, 
 _POWER_UP_MU = 50_000_000
 
 
-class AD9910:
+class AD9910(Driver):
     def __init__(
         self,
         dmgr: Any,

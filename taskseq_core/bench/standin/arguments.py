@@ -21,8 +21,9 @@ class DefaultMissing(Exception):
 
 
 class _Value:
-    def __init__(self, default: Any = NoDefault, *display: Any, **more_display: Any) -> None:
+    def __init__(self, default: Any = NoDefault, unit: str = "", **display: Any) -> None:
         self._default = default
+        self.unit = unit
 
     def default(self) -> Any:
         if self._default is NoDefault:
@@ -58,7 +59,7 @@ class NumberValue(_Value):
     """A number: an integer if it is declared one, or has whole steps and no decimals."""
 
     def __init__(self, default: Any = NoDefault, unit: str = "", **display: Any) -> None:
-        super().__init__(default)
+        super().__init__(default, unit)
         steps_whole = display.get("precision") == 0 and display.get("step", 0.1) % 1 == 0
         automatic = "int" if steps_whole and display.get("scale", not unit) == 1 else "float"
         kind = display.get("type", "auto")

@@ -11,7 +11,16 @@ _DIRECTION, _SENSITIVITY = 1, 2
 _GATE_LATENCY_MU = 104
 
 
-class RtioChannel:
+class Driver:
+    """Says so when a kernel wants more of a driver than the stand-in has."""
+
+    def __getattr__(self, name: str) -> Any:
+        raise AttributeError(
+            f"the stand-in's {type(self).__name__} has no {name!r}; if ARTIQ's has, install ARTIQ"
+        )
+
+
+class RtioChannel(Driver):
     """A driver of one RTIO channel."""
 
     def __init__(self, dmgr: Any, channel: int, core_device: str = "core", **gateware: Any) -> None:

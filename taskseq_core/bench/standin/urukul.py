@@ -4,6 +4,7 @@ from typing import Any
 
 from taskseq_core.bench.standin.language import delay_mu, kernel
 from taskseq_core.bench.standin.spi import SPI_END, SPI_INPUT
+from taskseq_core.bench.standin.ttl import Driver
 
 __all__ = ["CPLD"]
 
@@ -13,7 +14,7 @@ _CONFIGURATION, _ATTENUATORS = 1, 2
 _SLACK_MU = 20_000  # to go on with after a read
 
 
-class CPLD:
+class CPLD(Driver):
     def __init__(
         self,
         dmgr: Any,

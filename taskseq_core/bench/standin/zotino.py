@@ -4,6 +4,7 @@ from typing import Any
 
 from taskseq_core.bench.standin.language import delay_mu, kernel
 from taskseq_core.bench.standin.spi import SPI_END, SPI_INPUT
+from taskseq_core.bench.standin.ttl import Driver
 
 __all__ = ["Zotino"]
 
@@ -12,7 +13,7 @@ _DATA, _READ = 0xC0_0000, 0x05_0000
 _FIRST_ADDRESS = 8
 
 
-class Zotino:
+class Zotino(Driver):
     def __init__(
         self, dmgr: Any, spi_device: str, ldac_device: str, div_write: int = 4, **others: Any
     ) -> None:
