@@ -1,7 +1,7 @@
 """Does a night of eight simulated hours keep its memory and its pace?
 
 The bench's pi time drifts by 3%, and each hour brings a dark ion, an underflow and a lost
-connection. Pace is CPU time, so that other work on the computer does not count.
+connection. Pace is CPU time. Even that varies with other work, so use a quiet computer.
 Usage: python benchmarks/night.py [--hours N] [--keep DIR]
 """
 
@@ -24,7 +24,7 @@ from taskseq_core.runner.virtual_lab import Bench
 
 MOST_MEMORY = 500.0  # MB
 MOST_GROWTH = 10.0  # MB, from the end of the first hour to the end of the last
-MOST_SLOWING = 1.15  # CPU time varies by some 10% on a shared computer
+MOST_SLOWING = 1.15  # leaves room for the scatter of CPU time
 PLAN = """
 duration = "{hours}h"
 

@@ -117,7 +117,7 @@ class Conductor(Witness):
             if entry.finish is None:
                 unfinished = entry
             elif entry.points == entry.size:
-                self._agenda.finish(entry.step, entry.finish)
+                self._agenda.finish(entry.step, entry.finish, bool(entry.fit and entry.fit.ok))
         self._agenda.resume()
         return unfinished
 
@@ -148,7 +148,7 @@ class Conductor(Witness):
         if result.missing():
             logger.info("%s: cut short by the end time.", heading)
         else:
-            self._agenda.finish(step, self._now())
+            self._agenda.finish(step, self._now(), fit.ok)
             if fit.ok:
                 logger.info("%s: %s", heading, fit.message)
             else:

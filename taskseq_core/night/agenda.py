@@ -11,6 +11,7 @@ class Agenda:
         self._per_repeat = len(plan.steps) - len(self._every)
         self._calibrated: dict[int, float] = {}
         self._fresh: set[int] = set()
+        self._second_try: set[int] = set()
         self.total = plan.repeats and plan.repeats * self._per_repeat
         self.done = 0  # scans, not counting recalibrations
 
@@ -30,13 +31,17 @@ class Agenda:
                 return step
         return self.done % self._per_repeat
 
-    def finish(self, step: int, now: float) -> None:
-        if step in self._every:
-            self._calibrated[step] = now
-            self._fresh.add(step)
-        else:
+    def finish(self, step: int, now: float, good: bool = True) -> None:
+        """A recalibration whose fit is not `good` stays due, for one more try."""
+        if step not in self._every:
             self.done += 1
             self._fresh.clear()
+        elif good or step in self._second_try:
+            self._calibrated[step] = now
+            self._fresh.add(step)
+            self._second_try.discard(step)
+        else:
+            self._second_try.add(step)
 
     def resume(self) -> None:
         """After a break of any length, even the latest recalibration may be due again."""

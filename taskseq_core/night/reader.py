@@ -1,11 +1,12 @@
 """Reads a journal, while its night runs or afterwards, one scan at a time."""
 
 import json
+import math
 import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from taskseq_core.analysis import datasets as result_format
 from taskseq_core.errors import InputError
 from taskseq_core.night import schema
 from taskseq_core.scans.arguments import check_shots
+from taskseq_core.timing import Settings
 
 
 class NoNightError(InputError):
@@ -58,6 +60,12 @@ class Event:
     message: str
 
 
+def _time(value: float) -> float:
+    if not 1e5 < value < 3e10:
+        raise ValueError(f"{value} is no time")
+    return value
+
+
 class Night:
     """A journal's contents. `read_night` gives one.
 
@@ -83,7 +91,10 @@ class Night:
             self.name, self.text, self.core = str(name), str(text), str(core)
             self.plan: dict[str, Any] = json.loads(plan)
             self.gates: list[list[dict[str, Any]]] = json.loads(gates)
-            self.start, self.deadline = float(start), deadline and float(deadline)
+            self.start, self.deadline = _time(start), deadline and _time(deadline)
+            for step, _ in zip(self.plan["steps"], self.gates, strict=True):
+                if not {"every", "pi_time"} <= set(step):
+                    raise ValueError("its plan is not whole")
 
     @property
     def simulated(self) -> bool:
@@ -94,10 +105,23 @@ class Night:
         query = """SELECT scan, step, repeat, title, kind, start, finish, fit, stored, labels, x,
             (SELECT count(*) FROM points WHERE points.scan = scans.scan) FROM scans ORDER BY scan"""
         with self._reading():
-            for *head, found, stored, labels, x, points in self._database.execute(query):
-                size = len(json.loads(labels)) * len(json.loads(x))
-                tail = (found and Fit.from_json(found), json.loads(stored), points, size)
-                yield Entry(*head, *tail)  # type: ignore[call-arg]
+            for row in self._database.execute(query):
+                number, step, repeat, title, kind, start, finish, found, stored, *grid, points = row
+                if not 0 <= step < len(self.gates):
+                    raise ValueError(f"scan {number} is of no step")
+                yield Entry(
+                    number,
+                    step,
+                    repeat,
+                    title,
+                    kind,
+                    _time(start),
+                    finish and _time(finish),
+                    found and Fit.from_json(found),
+                    asdict(Settings(**json.loads(stored))),
+                    points,
+                    math.prod(len(json.loads(axis)) for axis in grid),
+                )
 
     def result(self, number: int, fitted: bool = True) -> Result:
         """One scan with its data. If `fitted`, one that has no fit yet is fitted now."""
@@ -111,7 +135,7 @@ class Night:
             result = self._empty_result(*row)
             query = "SELECT trace, point, counts, time FROM points WHERE scan = ?"
             for trace, point, counts, time in self._database.execute(query, (number,)):
-                result.record(trace, point, json.loads(counts), time)
+                result.record(trace, point, json.loads(counts), _time(time))
         if fitted and result.fit is None:
             result.fit = fit(result)
         return result
@@ -120,12 +144,15 @@ class Night:
         """Every start, stop, retry and wait, in order."""
         query = "SELECT time, after_point, scan, kind, message FROM events ORDER BY number"
         with self._reading():
-            yield from (Event(*row) for row in self._database.execute(query))
+            for time, *rest in self._database.execute(query):
+                yield Event(_time(time), *rest)
 
     def times(self) -> Iterator[tuple[int, int, float]]:
         """Each point's number, scan and time, in the order measured."""
+        query = "SELECT number, scan, time FROM points ORDER BY number"
         with self._reading():
-            yield from self._database.execute("SELECT number, scan, time FROM points ORDER BY 1")
+            for number, scan, time in self._database.execute(query):
+                yield number, scan, _time(time)
 
     def ending(self) -> Event | None:
         """How the latest run ended. None if it is still running, or was killed."""
@@ -143,7 +170,7 @@ class Night:
         )
         with self._reading():
             rows = [row for query in latest for row in self._database.execute(query)]
-            return max([self.start, *(time for (time,) in rows)])
+            return max([self.start, *(_time(time) for (time,) in rows)])
 
     def _empty_result(self, *row: Any) -> Result:
         *texts, labels, x, shots = row
@@ -170,7 +197,7 @@ class Night:
             yield
         except InputError:
             raise
-        except (sqlite3.Error, ValueError, TypeError, IndexError, OverflowError) as error:
+        except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError) as error:
             raise InputError(f"{self.path} is damaged, or is no journal ({error})") from None
 
 

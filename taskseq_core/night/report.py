@@ -92,7 +92,7 @@ def _facts(night: Night, entries: list[Entry], gaps: list[Gap]) -> Iterator[tupl
     poor = [entry for entry in begun if _is_poor(entry)]
     calibrations = [entry for entry in poor if not night.gates[entry.step]]
     yield "Poor fits", _numbers([entry for entry in poor if night.gates[entry.step]])
-    yield "Poor calibrations", _numbers(calibrations, "; the old values were kept")
+    yield "Poor calibrations", _numbers(calibrations, "; no setting was changed by a poor fit")
     kinds = Counter(event.kind for gap in gaps for event in gap.events)
     for heading, words in (("Retries", _FAULTS), ("Breaks", _BREAKS)):
         counts = [f"{kinds[kind]:,} {text}" for kind, text in words.items() if kinds[kind]]

@@ -124,8 +124,9 @@ def test_a_night_survives_the_scheduler(master, desk):
     assert kinds(journal)[-1] == "finished", master.log()
     final = points(journal)
     assert final[: len(kept)] == kept
-    assert len({point[:3] for point in final}) == len(final) == 28 + REPEATS * 30
+    assert len({point[:3] for point in final}) == len(final)
     distance = misses(journal)[:, 1]
+    assert distance.size == REPEATS * 30
     assert np.abs(distance).max() < 5 and np.mean(distance**2) < 1.5
     assert {"ion_dark", "underflow", "disconnect"} <= set(kinds(journal))
     stored = master.datasets(persistent=True)["taskseq_bench_settings.addressing_dds.pi_time"]

@@ -184,6 +184,8 @@ def test_the_result_file_of_a_night_points_to_the_journal(no_report, capsys):
         (lambda: os.truncate(JOURNAL, 9000), "damaged"),
         (lambda: change("PRAGMA user_version = 2"), "upgrade taskseq"),
         (lambda: change("PRAGMA application_id = 5"), "not a night's journal"),
+        (lambda: change("UPDATE points SET time = 1e300 WHERE number = 5"), "damaged"),
+        (lambda: change("UPDATE scans SET step = 7"), "damaged"),
         (lambda: change("UPDATE scans SET labels = 'oops'"), "damaged"),
     ],
 )

@@ -278,9 +278,9 @@ def test_a_later_calibration_by_hand_stands_but_not_within_a_scan(new_bench):
     assert np.abs(distance[scans == 2]).max() < 4 < np.abs(distance[scans == 4]).max()
 
 
-def test_a_poor_calibration_keeps_the_old_values(new_bench, caplog):
+def test_a_poor_calibration_is_tried_twice_and_keeps_the_old_values(new_bench, caplog):
     write_plan(SMALL + RABI.format(every="1h"))
     bench = new_bench(truth=Truth(pi_time=5e-3))
     bench.run("OvernightScan")
-    assert pi_times() == [5e-6] * 5 and PI_TIME not in bench.datasets
-    assert "CalibrateRabi: poor fit" in caplog.text
+    assert pi_times() == [5e-6] * 6 and PI_TIME not in bench.datasets
+    assert caplog.text.count("CalibrateRabi: poor fit") == 2
