@@ -1,6 +1,6 @@
 from artiq.experiment import BooleanValue, EnvExperiment, StringValue
 
-from taskseq_core.lab.night_experiment import NightExperiment
+from taskseq_core.lab import NightExperiment
 
 
 class OvernightScan(NightExperiment, EnvExperiment):

@@ -1,7 +1,5 @@
 """The errors that taskseq reports as one message, without a traceback."""
 
-__all__ = ["InputError", "RunError"]
-
 
 class InputError(ValueError):
     """Something that the user gave cannot be used. The message names the cause."""

@@ -18,8 +18,6 @@ from taskseq_core.inputs import write_file
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-__all__ = ["VIEWS", "figure", "render", "save_plot"]
-
 VIEWS = ("traces", "histogram", "sequence")
 FORMATS = ("png", "pdf", "svg")
 MAX_PANELS = 64

@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from taskseq_core import roles
+from taskseq_core import lab_options, roles
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.truth import Faults, Truth
 from taskseq_core.errors import InputError
@@ -49,7 +49,7 @@ def make_virtual(
         # The bench's calibrations and the real lab's must never be taken for each other.
         datasets="taskseq_bench_settings",
         # No RF can harm a virtual AOM, so it need not be given.
-        assumed={name: getattr(Truth(), name) for name in roles.RF_SETTINGS},
+        assumed={name: getattr(Truth(), name) for name in lab_options.RF_SETTINGS},
     )
     virtual[roles.CLOCK] = _local(_CORE_MODULE, "Clock")
     return virtual
@@ -62,7 +62,7 @@ def is_virtual(device_db: roles.DeviceDb) -> bool:
 
 def _matching_truth(device_db: roles.DeviceDb) -> Truth:
     try:
-        given = roles.starting_settings(device_db, roles.ADDRESSING)
+        given = lab_options.starting_settings(device_db, roles.ADDRESSING)
         values = {entry.name: given[entry.name] for entry in fields(Truth) if entry.name in given}
         if "bright_counts" in given:
             dark, time = given.get("dark_counts", 1.0), given.get("detection_time", 1e-3)

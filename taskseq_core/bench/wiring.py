@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from taskseq_core import roles
+from taskseq_core import lab_options, roles
 from taskseq_core.bench import trap
 from taskseq_core.bench.chips.ad9910 import Ad9910, Output
 from taskseq_core.bench.chips.eeprom import Eeproms
@@ -115,11 +115,11 @@ class _Builder:
     def add_zotino(self, device: roles.Device) -> None:
         electrodes = {}
         with suppress(InputError):
-            options = roles.find_trap(self._db)
+            options = lab_options.find_trap(self._db)
             dacs = [roles.find(self._db, name) for name in options.dacs]
             channels = list(options.electrodes.values())[: trap.ELECTRODES]
             for electrode, channel in enumerate(channels):
-                dac, output = divmod(channel, roles.ZOTINO_CHANNELS)
+                dac, output = divmod(channel, lab_options.ZOTINO_CHANNELS)
                 if dacs[dac : dac + 1] == [device]:
                     electrodes[output] = electrode
         board = Zotino(electrodes, self._optics)

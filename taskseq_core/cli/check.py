@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
-from taskseq_core import roles
+from taskseq_core import lab_options, roles
 from taskseq_core.bench import make_virtual
 from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.errors import InputError
@@ -39,8 +39,9 @@ def run(args: argparse.Namespace) -> None:
             causes.add(str(error))
             problems.append(f"{role}: {error}")
             print(f"  PROBLEM  {role:<15} {error}")
-    if "trap" not in roles.options(db):
-        print(f"  absent   {'trap':<15} only PositionScan needs it: add {roles.TRAP_EXAMPLE}")
+    if "trap" not in lab_options.options(db):
+        advice = f"only PositionScan needs it: add {lab_options.TRAP_EXAMPLE}"
+        print(f"  absent   {'trap':<15} {advice}")
     if problems:
         more = f" (and {len(problems) - 1} more, listed above)" if problems[1:] else ""
         raise InputError(problems[0] + more)
@@ -54,7 +55,7 @@ def _checks(db: roles.DeviceDb, needs: tuple[str, ...]) -> Iterator[tuple[str, C
     yield "settings", partial(_settings, db)
     for role in needs:
         yield role, partial(_pmt, db) if role == roles.PMT else partial(_switch, db, role)
-    if "trap" in roles.options(db):
+    if "trap" in lab_options.options(db):
         yield "trap", partial(_trap, db)
 
 
@@ -90,7 +91,7 @@ def _pmt(db: roles.DeviceDb) -> str:
 
 
 def _trap(db: roles.DeviceDb) -> str:
-    electrodes = Electrodes.load(roles.find_trap(db), Path())
+    electrodes = Electrodes.load(lab_options.find_trap(db), Path())
     first, last = electrodes.positions[[0, -1]] * 1e6
     return (
         f"{len(electrodes.channels)} electrodes on {', '.join(electrodes.trap.dacs)}, "
@@ -111,8 +112,11 @@ def _check_kernels(db: roles.DeviceDb, compiling: bool) -> None:
     scans: dict[str, tuple[str, dict[str, float]]] = {
         "every scan that leaves the ion in place": ("InversionScan", {})
     }
-    if "trap" in roles.options(db):
-        scans["scans that move the ion"] = ("PositionScan", {"position": roles.find_trap(db).home})
+    if "trap" in lab_options.options(db):
+        scans["scans that move the ion"] = (
+            "PositionScan",
+            {"position": lab_options.find_trap(db).home},
+        )
     kernels = {
         purpose: session.prepare(load_experiment(experiment_file(name, (LAB,))), given).kernels()
         for purpose, (name, given) in scans.items()

@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> None:
     arguments = split_arguments(args.arguments)
     name = args.experiment
     if name.lower().endswith(".toml"):
-        name, arguments = "OvernightScan", {"plan": name, **arguments}
+        name, arguments = "OvernightScan", {"plan": name, "out": args.out, **arguments}
     device_db = load_device_db(device_db_path(args.device_db))
     if args.virtual and not is_virtual(device_db):
         device_db = make_virtual(device_db)

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from taskseq_core import roles
+from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
 from taskseq_core.night.master import Master
 from taskseq_core.night.times import format_duration, format_moment, parse_moment, when
@@ -126,7 +126,7 @@ def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool)
     roles.find_core(db)
     roles.find_dma(db)
     roles.find_channel(db)
-    if "cycle" not in roles.options(db):
+    if "cycle" not in lab_options.options(db):
         roles.find_pmt(db)
         for role in (roles.COOLING, roles.PUMP, roles.REPUMP):
             roles.find_switch(db, role)

@@ -1,6 +1,7 @@
 """Reading what people type and save: quantities, text files and tables.
 
-Importing this package does not import NumPy, so that the command line starts quickly.
+For taskseq's own use: not public. Importing this package does not import NumPy, so
+that the command line starts quickly.
 """
 
 from taskseq_core.inputs.quantities import (
@@ -13,14 +14,4 @@ from taskseq_core.inputs.quantities import (
 )
 from taskseq_core.inputs.text import read_text, spreadsheet_text, write_file
 
-__all__ = [
-    "parse_angle",
-    "parse_frequency",
-    "parse_length",
-    "parse_list",
-    "parse_number",
-    "parse_time",
-    "read_text",
-    "spreadsheet_text",
-    "write_file",
-]
+__all__: list[str] = []

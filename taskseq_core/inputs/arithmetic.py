@@ -8,8 +8,6 @@ factor  = ("+" | "-")? ("pi" | (number | "(" sum ")") "pi"?)
 import math
 import re
 
-__all__ = ["NUMBER", "evaluate"]
-
 NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 
 _TOKEN = re.compile(rf"{NUMBER}|pi|\S")

@@ -14,8 +14,6 @@ from taskseq_core.inputs.quantities import LENGTH, VOLTAGE
 from taskseq_core.inputs.tables import Table, parse_table
 from taskseq_core.inputs.text import quote, read_text
 
-__all__ = ["VoltageTable", "read_voltage_table"]
-
 _POSITION = Field({"position", "positions", "pos", "ionposition", "axialposition"}, LENGTH)
 # Second choice, since a compensation electrode may have one of these names.
 _COORDINATE = Field({"x", "y", "z"}, LENGTH)

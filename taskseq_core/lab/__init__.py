@@ -2,6 +2,7 @@
 
 from taskseq_core.lab.cycle import ShotCycle
 from taskseq_core.lab.experiment import ScanExperiment
+from taskseq_core.lab.night_experiment import NightExperiment
 from taskseq_core.lab.player import GatePlayer
 
-__all__ = ["GatePlayer", "ScanExperiment", "ShotCycle"]
+__all__ = ["GatePlayer", "NightExperiment", "ScanExperiment", "ShotCycle"]

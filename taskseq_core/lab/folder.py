@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from taskseq_core import roles
+from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.modules import load_module
 from taskseq_core.lab.cycle import ShotCycle
@@ -21,7 +21,7 @@ def lab_folder() -> Path:
 
 def cycle_class(db: roles.DeviceDb) -> type[ShotCycle]:
     """The lab's own shot cycle, if it names one as "FILE.py:Class", and otherwise taskseq's."""
-    name = roles.options(db).get("cycle")
+    name = lab_options.options(db).get("cycle")
     if name is None:
         return ShotCycle
     file, _, class_name = str(name).rpartition(":")

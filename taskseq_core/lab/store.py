@@ -9,7 +9,7 @@ from typing import Any
 
 from artiq.experiment import HasEnvironment
 
-from taskseq_core import roles
+from taskseq_core import lab_options
 from taskseq_core.errors import InputError
 from taskseq_core.timing import Settings
 from taskseq_core.timing.settings import settings_from
@@ -21,7 +21,7 @@ _UNITS = {setting.name: setting.metadata["unit"] for setting in fields(Settings)
 def load_settings(environment: HasEnvironment, channel: str, **overrides: Any) -> Settings:
     """The settings of the channel that has this name, or alias, in device_db."""
     db = environment.get_device_db()
-    group, own_name = roles.settings_group(db), roles.channel_name(db, channel)
+    group, own_name = lab_options.settings_group(db), lab_options.channel_name(db, channel)
     version = environment.get_dataset(f"{group}.format_version", FORMAT_VERSION, archive=False)
     if version != FORMAT_VERSION:
         raise InputError(
@@ -39,7 +39,7 @@ def load_settings(environment: HasEnvironment, channel: str, **overrides: Any) -
 def store_settings(environment: HasEnvironment, channel: str, updates: Mapping[str, float]) -> None:
     """Keep calibrated values for every later experiment."""
     db = environment.get_device_db()
-    group, own_name = roles.settings_group(db), roles.channel_name(db, channel)
+    group, own_name = lab_options.settings_group(db), lab_options.channel_name(db, channel)
     if updates:
         environment.set_dataset(
             f"{group}.format_version", FORMAT_VERSION, persist=True, archive=False

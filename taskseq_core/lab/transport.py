@@ -11,7 +11,7 @@ from pathlib import Path
 from artiq.experiment import HasEnvironment, TInt32, TNone, at_mu, delay_mu, kernel, now_mu
 from numpy import int32, int64
 
-from taskseq_core import roles
+from taskseq_core import lab_options
 from taskseq_core.errors import InputError
 from taskseq_core.timing.electrodes import VOLTS_PER_CODE, Electrodes
 
@@ -27,7 +27,7 @@ class Transport(HasEnvironment):
     kernel_invariants = {"core", "_dacs", "_channels", "_table", "_home", "_max_step", "_step_mu"}
 
     def build(self, folder: Path) -> None:
-        trap = roles.find_trap(self.get_device_db())
+        trap = lab_options.find_trap(self.get_device_db())
         self.electrodes = Electrodes.load(trap, folder)
         self.core = self.get_device("core")
         self._dacs = [self.get_device(name) for name in trap.dacs]

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from taskseq_core import roles
+from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle, read_text
 from taskseq_core.night.document import Document, Place
@@ -57,11 +57,11 @@ class Plan:
     duration: float | None
     patience: dict[str, Any]
 
-    def trap(self, db: roles.DeviceDb) -> roles.Trap | None:
+    def trap(self, db: roles.DeviceDb) -> lab_options.Trap | None:
         """The lab's electrodes, if a step moves the ion."""
         for step in (step for step in self.steps if isinstance(step.request, Position)):
             with self.document.at(*step.place, "experiment"):
-                return roles.find_trap(db)
+                return lab_options.find_trap(db)
         return None
 
     def deadline(self, start: float) -> float | None:

@@ -1,9 +1,10 @@
 """A set of devices and persistent datasets, on which experiments run one after another."""
 
+import io
 import json
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
@@ -12,7 +13,8 @@ from typing import Any
 from taskseq_core import roles
 from taskseq_core.bench import standin
 from taskseq_core.bench.virtual import is_virtual
-from taskseq_core.errors import InputError
+from taskseq_core.errors import InputError, RunError
+from taskseq_core.inputs import write_file
 from taskseq_core.inputs.modules import load_module
 from taskseq_core.runner.arguments import Arguments
 from taskseq_core.runner.shipped import experiment_file
@@ -151,13 +153,31 @@ class Session:
             with _device_errors():
                 instance.run()
                 instance.analyze()
-        finally:
-            if path and datasets.local:
-                _write(path, datasets, facts)
-                self.result_file = path
-            elif path:
-                path.unlink()
+        except BaseException:
+            with suppress(RunError):  # it must not hide why the run failed
+                self._save(path, datasets, facts)
+            raise
+        self._save(path, datasets, facts)
         return instance
+
+    def _save(self, path: Path | None, datasets: Any, facts: dict[str, Any]) -> None:
+        import h5py
+
+        if path is None:
+            return
+        try:
+            if datasets.local:
+                # Made in memory: HDF5 copes badly with a disk that fills up under it.
+                with h5py.File(image := io.BytesIO(), "w") as file:
+                    datasets.write_hdf5(file)
+                    file.update(facts)
+                write_file(path, image.getvalue())
+                self.result_file = path
+        except (InputError, TypeError) as error:
+            raise RunError(f"the result could not be saved: {error}") from error
+        finally:
+            if not self.result_file:
+                path.unlink(missing_ok=True)
 
     def _prepare(self, experiment: type, given: Arguments, datasets: Any) -> Any:
         with _device_errors():
@@ -195,11 +215,3 @@ def _claim(folder: Path, name: str) -> tuple[int, Path]:
         except FileExistsError:
             continue
     return rid, path
-
-
-def _write(path: Path, datasets: Any, facts: dict[str, Any]) -> None:
-    import h5py
-
-    with h5py.File(path, "w") as file:
-        datasets.write_hdf5(file)
-        file.update(facts)

@@ -20,8 +20,6 @@ from taskseq_core.sequences import files_columns as own
 from taskseq_core.sequences import qctrl
 from taskseq_core.sequences.sequence import Sequence
 
-__all__ = ["FORMATS", "format_sequence", "from_dict", "read_sequence", "to_dict", "write_sequence"]
-
 FORMATS = ("json", "csv", "qctrl-csv", "qctrl-json")
 
 _LABELS = (Field({"label"}), Field({"name"}))

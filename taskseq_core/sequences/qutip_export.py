@@ -15,8 +15,6 @@ from taskseq_core.sequences.su2 import Floats
 if TYPE_CHECKING:
     from qutip import QobjEvo
 
-__all__ = ["to_qutip"]
-
 
 @dataclass(frozen=True)
 class _Steps:

@@ -15,8 +15,6 @@ from taskseq_core.sequences.files import read_sequence
 from taskseq_core.sequences.options import read_options, read_switch
 from taskseq_core.sequences.sequence import Sequence
 
-__all__ = ["resolve_sequences"]
-
 MAX_ENTRIES = 100
 MAX_TEXT_LENGTH = 20_000
 _FILE_OPTIONS = ("phase", "corpse", "pi_time")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.voltages import read_voltage_table
-from taskseq_core.roles import Trap
+from taskseq_core.lab_options import Trap
 
 VOLTS_PER_CODE = 20 / 2**16
 _ZERO = 0x8000

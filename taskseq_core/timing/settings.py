@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from numbers import Real
 from typing import Any
 
-from taskseq_core import roles
+from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
 
 
@@ -85,14 +85,14 @@ def settings_from(
 
     The RF has no default here: a guess could overdrive a real AOM.
     """
-    values = {**roles.starting_settings(db, channel), **(newer or {})}
-    roles.check_keys(
+    values = {**lab_options.starting_settings(db, channel), **(newer or {})}
+    lab_options.check_keys(
         values, [setting.name for setting in fields(Settings)], f"{channel}'s settings"
     )
-    if missing := [name for name in roles.RF_SETTINGS if name not in values]:
+    if missing := [name for name in lab_options.RF_SETTINGS if name not in values]:
         raise InputError(
             f"{channel} has no {', '.join(missing)}; give your AOM's own values, as in "
-            f'device_db["{roles.OPTIONS}"] = {{"type": "dummy", "settings": '
-            f"{roles.SETTINGS_EXAMPLE.replace(roles.ADDRESSING, channel)}}}"
+            f'device_db["{lab_options.OPTIONS}"] = {{"type": "dummy", "settings": '
+            f"{lab_options.SETTINGS_EXAMPLE.replace(roles.ADDRESSING, channel)}}}"
         )
     return Settings(**values)

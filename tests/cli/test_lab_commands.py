@@ -158,6 +158,16 @@ def test_a_real_core_without_artiq_is_refused(lab, capsys):
     assert "ARTIQ is not installed" in refusal(capsys, "run", "InversionScan")
 
 
+def test_a_result_that_cannot_be_saved_is_said_so_and_leaves_no_stub(lab, capsys, monkeypatch):
+    def full(descriptor):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("os.fsync", full)
+    assert main(["run", "InversionScan", *QUICK]) == 1
+    assert "could not be saved" in capsys.readouterr().err
+    assert list(Path("results").iterdir()) == []
+
+
 def test_ctrl_c_keeps_the_finished_points(lab, monkeypatch):
     finish = Feed._finish_point
 
