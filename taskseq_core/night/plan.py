@@ -20,6 +20,7 @@ from taskseq_core.night.times import (
     when,
 )
 from taskseq_core.scans import Position, Scan
+from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.families import family_name
 from taskseq_core.sequences.files import from_dict, to_dict
 from taskseq_core.sequences.resolve import resolve_sequences
@@ -144,7 +145,7 @@ class Plan:
         yield from (((key,), f"in {key}") for key in now if now[key] != earlier.get(key))
 
 
-def _resolve(names: str, angle: float, pi_time: float, folder: Path) -> tuple:
+def _resolve(names: str, angle: float, pi_time: float, folder: Path) -> tuple[Sequence, ...]:
     if re.search(r"\S[\t\n\r\f\b][^\s,]", names.replace(",", " ")):
         raise InputError("sequences holds a backslash escape; write a path with / in place of \\")
     return tuple(resolve_sequences(names, angle, pi_time=pi_time, folder=folder))

@@ -4,7 +4,6 @@ import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 from taskseq_core.errors import InputError
@@ -15,7 +14,6 @@ from taskseq_core.night.times import parse_duration
 from taskseq_core.scans import EXPERIMENTS, Scan
 from taskseq_core.scans.arguments import MAX_POINTS, evenly, whole
 from taskseq_core.sequences import Sequence
-from taskseq_core.sequences.files import write_sequence
 from taskseq_core.timing import Settings
 
 _Parser = Callable[[object, str], float]
@@ -58,24 +56,8 @@ class Step:
         """The scan with the step's own gates, whatever has become of their files since."""
         if self.pi_time is not None:
             settings = replace(settings, pi_time=self.pi_time)
-        if not self.plays_gates:
-            return self.request.lay_out(settings, folder)
-        # A request takes a finished sequence only as a file, and labels it with the file's name.
-        labels = {f"{number}.json": gate.label for number, gate in enumerate(self.gates)}
-
-        def relabel(text: str) -> str:
-            return re.sub(r"\d+\.json", lambda name: labels[name[0]], text)
-
-        with TemporaryDirectory(ignore_cleanup_errors=True) as files:
-            for name, gate in zip(labels, self.gates, strict=True):
-                write_sequence(gate, Path(files, name))
-            try:
-                request = replace(self.request, sequences=",".join(labels))
-                scan = request.lay_out(settings, Path(files))
-            except InputError as error:
-                raise InputError(relabel(str(error))) from None
-        gates = tuple(replace(gate, label=relabel(gate.label)) for gate in scan.sequences)
-        return replace(scan, labels=tuple(gate.label for gate in gates), sequences=gates)
+        request = replace(self.request, sequences=self.gates) if self.plays_gates else self.request
+        return request.lay_out(settings, folder)
 
 
 def read_steps(document: Document, table: dict[str, Any], place: Place) -> Iterator[Step]:

@@ -1,4 +1,7 @@
-"""The scans that put gates to the test: against pulse area, against position, and by Ramsey."""
+"""The scans that put gates to the test: against pulse area, against position, and by Ramsey.
+
+In each, `sequences` is text that names families and files, or a tuple of finished sequences.
+"""
 
 import math
 from dataclasses import dataclass
@@ -17,10 +20,13 @@ MAX_EPSILON = 1000.0
 MAX_REPETITIONS = 1000
 
 
-def _resolve(names: str, angle: str, settings: Settings, folder: Path) -> tuple[Sequence, ...]:
-    return tuple(
-        resolve_sequences(names, parse_angle(angle), pi_time=settings.pi_time, folder=folder)
-    )
+def _resolve(
+    sequences: str | tuple[Sequence, ...], angle: str, settings: Settings, folder: Path
+) -> tuple[Sequence, ...]:
+    radians = parse_angle(angle)
+    if isinstance(sequences, tuple) and {type(gate) for gate in sequences} == {Sequence}:
+        return sequences
+    return tuple(resolve_sequences(sequences, radians, pi_time=settings.pi_time, folder=folder))
 
 
 def _lit(*segments: Sequence) -> tuple[Sequence, ...]:
@@ -31,7 +37,7 @@ def _lit(*segments: Sequence) -> tuple[Sequence, ...]:
 class Inversion:
     """Inversion against `epsilon`, which scales every duration as crosstalk scales the field."""
 
-    sequences: str = "simple,sk1,task1-tmin,task1-emin"
+    sequences: str | tuple[Sequence, ...] = "simple,sk1,task1-tmin,task1-emin"
     angle: str = "pi"
     epsilon: tuple[float, ...] = evenly(0.0, 1.5, 31)
     shots: int = 100
@@ -52,7 +58,7 @@ class Inversion:
 class Position:
     """Inversion against the ion's `position`, in metres along the trap axis."""
 
-    sequences: str = "simple,sk1,task1-tmin"
+    sequences: str | tuple[Sequence, ...] = "simple,sk1,task1-tmin"
     angle: str = "pi"
     position: tuple[float, ...] = evenly(-50e-6, 50e-6, 51)
     shots: int = 200
@@ -80,7 +86,7 @@ class Ramsey:
     fringe, a gate with no Z rotation would look just like an ion with no coherence.
     """
 
-    sequences: str = "sk1,task1-tmin"
+    sequences: str | tuple[Sequence, ...] = "sk1,task1-tmin"
     angle: str = "pi"
     epsilon: float = 0.2
     repetitions: tuple[float, ...] = evenly(0, 30, 16)

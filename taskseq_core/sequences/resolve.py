@@ -128,7 +128,7 @@ def _about(entry: str, step: Callable[[], _Result]) -> _Result:
 
 
 def resolve_sequences(
-    text: str, angle: float | str, *, pi_time: float | None = None, folder: Path = Path()
+    text: object, angle: float | str, *, pi_time: float | None = None, folder: Path = Path()
 ) -> list[Sequence]:
     """One sequence for each comma-separated entry, labelled as the entry was written.
 

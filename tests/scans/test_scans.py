@@ -54,6 +54,16 @@ def test_a_sequence_file_is_found_in_the_folder(tmp_path):
     assert point.segments[0].area == pytest.approx(4 * math.pi + 1)
 
 
+def test_finished_sequences_are_played_as_they_are_under_their_own_labels():
+    gates = (design("sk1", "pi/2"), design("simple", 1.0, corpse=True))
+    scan = Inversion(gates, epsilon=(1.0,)).lay_out(Settings())
+    assert scan.labels == ("sk1", "simple(corpse)")
+    assert [scan.point(trace, 0).segments for trace in (0, 1)] == [(gate,) for gate in gates]
+    for wrong in ((), (gates[0], "sk1")):
+        with pytest.raises(InputError, match="sequences must be text"):
+            Inversion(wrong).lay_out(Settings())
+
+
 def test_a_mirrored_gate_has_the_same_timing_and_the_opposite_z_rotation():
     scan = Ramsey("task1-tmin", repetitions=(0, 2.8)).lay_out(SETTINGS)
     assert scan.x.tolist() == [0, 3]
