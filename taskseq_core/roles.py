@@ -5,7 +5,7 @@ Everything here reads descriptions only: no driver is made, and ARTIQ is not nee
 """
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +19,7 @@ PUMP = "pump_sw"
 REPUMP = "repump_sw"
 PMT = "pmt"
 CLOCK = "lab_clock"
+CYCLE_ROLES = (COOLING, PUMP, REPUMP, PMT)  # what taskseq's own shot cycle needs
 
 # What each role is for, and the line of device_db.py that would add it.
 ROLES = {
@@ -148,6 +149,11 @@ def find_pmt(db: DeviceDb) -> Device:
     return device
 
 
+def find_role(db: DeviceDb, role: str) -> Device:
+    """The device of a role that a shot cycle needs: the PMT, or else a beam's switch."""
+    return find_pmt(db) if role == PMT else find_switch(db, role)
+
+
 def find_dma(db: DeviceDb) -> Device:
     """The DMA engine."""
     device = find(db, "core_dma")
@@ -162,7 +168,7 @@ def pmt_lines(db: DeviceDb) -> list[Device]:
     return [find(db, name) for name in (PMT, line, f"{line}_counter") if name in db]
 
 
-def check_distinct(db: DeviceDb, needed: Iterable[str]) -> None:
+def _check_distinct(db: DeviceDb, needed: Iterable[str]) -> None:
     """Refuse a role on a line that another role uses, or that strobes a chip."""
     channel = find_channel(db)
     users = {channel.switch.arguments.get("channel"): ADDRESSING}
@@ -187,3 +193,13 @@ def find_core(db: DeviceDb) -> Device:
             "1 ns machine units"
         )
     return core
+
+
+def check_devices(db: DeviceDb, needs: Collection[str]) -> None:
+    """Refuse a lab whose devices cannot run a scan, with a shot cycle that `needs` these roles."""
+    find_core(db)
+    find_dma(db)
+    find_channel(db)
+    for role in needs:
+        find_role(db, role)
+    _check_distinct(db, needs)

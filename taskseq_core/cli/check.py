@@ -54,7 +54,7 @@ def _checks(db: roles.DeviceDb, needs: tuple[str, ...]) -> Iterator[tuple[str, C
     yield roles.ADDRESSING, partial(_channel, db)
     yield "settings", partial(_settings, db)
     for role in needs:
-        yield role, partial(_pmt, db) if role == roles.PMT else partial(_switch, db, role)
+        yield role, partial(_role, db, role)
     if "trap" in lab_options.options(db):
         yield "trap", partial(_trap, db)
 
@@ -82,12 +82,8 @@ def _settings(db: roles.DeviceDb) -> str:
     )
 
 
-def _switch(db: roles.DeviceDb, role: str) -> str:
-    return _name(roles.find_switch(db, role))
-
-
-def _pmt(db: roles.DeviceDb) -> str:
-    return _name(roles.find_pmt(db))
+def _role(db: roles.DeviceDb, role: str) -> str:
+    return _name(roles.find_role(db, role))
 
 
 def _trap(db: roles.DeviceDb) -> str:

@@ -121,15 +121,11 @@ def _lab_of(master: Master) -> "tuple[dict[str, Any], Settings]":
 
 
 def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool) -> "list[Scan]":
+    from taskseq_core.scans.scan import outermost_positions
     from taskseq_core.timing.electrodes import Electrodes
 
-    roles.find_core(db)
-    roles.find_dma(db)
-    roles.find_channel(db)
-    if "cycle" not in lab_options.options(db):
-        roles.find_pmt(db)
-        for role in (roles.COOLING, roles.PUMP, roles.REPUMP):
-            roles.find_switch(db, role)
+    # Only a lab's own cycle knows what it needs, and loading that takes ARTIQ.
+    roles.check_devices(db, () if "cycle" in lab_options.options(db) else roles.CYCLE_ROLES)
     electrodes = None
     if (trap := plan.trap(db)) is not None:
         trap.check_confirmed()
@@ -140,9 +136,9 @@ def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool)
 
     def lay_out(step: "Step") -> "Scan":
         scan = step.lay_out(settings)
-        if electrodes and scan.kind == "position":
-            electrodes.row(scan.x.min())
-            electrodes.row(scan.x.max())
+        if electrodes:
+            for position in outermost_positions(scan):
+                electrodes.row(position)
         return scan
 
     return plan.check(lay_out)

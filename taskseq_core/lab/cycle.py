@@ -25,7 +25,7 @@ class ShotCycle(HasEnvironment):
     events. Each device of `needs` becomes an attribute with the name of its role.
     """
 
-    needs: tuple[str, ...] = (roles.COOLING, roles.PUMP, roles.REPUMP, roles.PMT)
+    needs: tuple[str, ...] = roles.CYCLE_ROLES
 
     def connect(self, player: GatePlayer) -> None:
         """Get the devices. Host only."""

@@ -18,6 +18,7 @@ from taskseq_core.lab.shots import ShotRunner
 from taskseq_core.lab.store import load_settings, store_settings
 from taskseq_core.lab.transport import NoTransport, Transport
 from taskseq_core.scans import Request, Scan
+from taskseq_core.scans.scan import outermost_positions
 from taskseq_core.timing import Settings
 
 logger = logging.getLogger(__name__)
@@ -33,13 +34,12 @@ class ScanLoop(HasEnvironment):
 
     def build(self, moves_ion: bool = False) -> None:
         db = self.get_device_db()
-        roles.find_dma(db)
+        cycle = cycle_class(db)(self)
+        roles.check_devices(db, cycle.needs)
         self.player = GatePlayer(self)
         self.player.prepare()
         self.core = self.player.core
-        cycle = cycle_class(db)(self)
         cycle.connect(self.player)
-        roles.check_distinct(db, cycle.needs)
         self.transport = Transport(self, lab_folder()) if moves_ion else NoTransport(self)
         self.runner = ShotRunner(self, self.player, cycle, self.transport)
         self.board = Board(self)
@@ -55,9 +55,8 @@ class ScanLoop(HasEnvironment):
         """Plan a scan, and refuse it if this lab cannot play it."""
         scan = request.lay_out(settings, lab_folder())
         self.runner.cycle.configure(settings)
-        if scan.kind == "position":
-            for position in (scan.x.min(), scan.x.max()):
-                self.transport.place(float(position))
+        for position in outermost_positions(scan):
+            self.transport.place(position)
         return scan
 
     def begin(self) -> None:

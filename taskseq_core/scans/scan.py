@@ -75,6 +75,11 @@ class Scan:
         )
 
 
+def outermost_positions(scan: Scan) -> tuple[float, ...]:
+    """The ends of the ion's way, which the voltage table must hold. Empty if it stays at home."""
+    return (float(scan.x.min()), float(scan.x.max())) if scan.kind == "position" else ()
+
+
 class Request(Protocol):
     """An experiment's arguments, as a frozen dataclass in which each has a default."""
 

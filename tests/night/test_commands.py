@@ -15,7 +15,16 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from night.nights import JOURNAL, RABI, SMALL, count_points, points, stop_after, write_plan
+from night.nights import (
+    JOURNAL,
+    RABI,
+    SMALL,
+    count_points,
+    points,
+    stop_after,
+    virtual_device_db,
+    write_plan,
+)
 
 from taskseq_core.bench import Faults, Truth
 from taskseq_core.cli.main import main
@@ -238,6 +247,13 @@ def test_a_dry_run_needs_neither_artiq_nor_sipyco_and_writes_nothing(lab):
 def test_schedule_refuses_bad_input(more, words, cause, capsys):
     assert main(["schedule", write_plan(SMALL + more), "--dry-run", *words]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_schedule_refuses_two_roles_on_one_line_as_the_night_would(capsys):
+    text = virtual_device_db("") + 'device_db["pump_sw"] = device_db["cooling_sw"]\n'
+    Path("device_db.py").write_text(text, encoding="utf-8")
+    assert main(["schedule", write_plan(SMALL), "--dry-run"]) == 2
+    assert "cooling_sw and pump_sw are both on the line 'ttl4'" in capsys.readouterr().err
 
 
 def test_schedule_checks_a_resume_against_the_journal_here(night, capsys):
