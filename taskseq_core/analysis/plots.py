@@ -1,15 +1,13 @@
 """Static figures of results: the same three views that the applets show."""
 
-import io
 import math
 import os
-import warnings
 from collections.abc import Iterable
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from taskseq_core.analysis import panels
 from taskseq_core.analysis.geometry import geometries
+from taskseq_core.analysis.images import plot_format, render
 from taskseq_core.analysis.result import Result
 from taskseq_core.analysis.traces import histogram_model, plot_model
 from taskseq_core.errors import InputError
@@ -19,7 +17,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 VIEWS = ("traces", "histogram", "sequence")
-FORMATS = ("png", "pdf", "svg")
 MAX_PANELS = 64
 _PANEL_INCHES = (6.0, 4.6)
 _SEQUENCE_INCHES = (13.0, 3.0)
@@ -65,20 +62,6 @@ def figure(results: Iterable[Result], log: bool = False, view: str | None = None
     return page
 
 
-def render(
-    results: Iterable[Result], format: str = "png", log: bool = False, view: str | None = None
-) -> bytes:
-    """The figure as the bytes of a PNG, PDF or SVG file."""
-    if format not in FORMATS:
-        raise InputError(f"cannot draw a {format!r} file: choose from {', '.join(FORMATS)}")
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        # A letter that the font lacks shows as a box, which says as much.
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure(results, log, view).savefig(stream, format=format, dpi=130)
-    return stream.getvalue()
-
-
 def save_plot(
     results: Iterable[Result],
     path: str | os.PathLike[str],
@@ -86,8 +69,5 @@ def save_plot(
     view: str | None = None,
 ) -> None:
     """Write the figure in the format that the file's name ends in."""
-    format = Path(path).suffix.lower().removeprefix(".")
-    if format not in FORMATS:
-        endings = ", ".join(f".{ending}" for ending in FORMATS)
-        raise InputError(f"cannot write a plot to {path}: the name must end in one of {endings}")
-    write_file(path, render(results, format, log, view))
+    format = plot_format(path)  # before the drawing, which is slow
+    write_file(path, render(figure(results, log, view), format))

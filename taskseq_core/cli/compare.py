@@ -6,11 +6,11 @@ import math
 from pathlib import Path
 from typing import Any
 
+from taskseq_core.analysis.images import plot_format, save_figure
 from taskseq_core.cli.description import gate_text, probability, table
 from taskseq_core.cli.family import add_options, add_scan_arguments, crosstalk_from, flag
 from taskseq_core.cli.search_progress import search_progress
 from taskseq_core.errors import InputError
-from taskseq_core.figures import plot_format, save
 from taskseq_core.figures.comparison import comparison_figure
 from taskseq_core.inputs import parse_number, parse_time
 from taskseq_core.inputs.quantities import FREQUENCY, parse_frequency, split_quantity
@@ -171,7 +171,7 @@ def run(args: argparse.Namespace) -> None:
     with search_progress("every family") as progress:
         comparison = compare(options, lab, target, dark_time, lambda done: progress(done, None))
     title = f"For {gate_text(options.gate)}\n{_conditions(options, lab)}"
-    save(comparison_figure(comparison, options.pi_time, title), args.out)
+    save_figure(comparison_figure(comparison, options.pi_time, title), args.out)
     if args.format == "json":
         print(json.dumps(_fields(comparison, options.pi_time) | {"plot": str(args.out)}, indent=2))
     else:

@@ -3,9 +3,8 @@
 import argparse
 from pathlib import Path
 
-from taskseq_core.analysis.plots import FORMATS
+from taskseq_core.analysis.images import FORMATS, save_figure
 from taskseq_core.cli.description import table
-from taskseq_core.figures import save
 from taskseq_core.figures.paper import FIGURES
 from taskseq_core.figures.table import COLUMNS, task1_rows
 from taskseq_core.inputs import write_file
@@ -24,7 +23,7 @@ def run(args: argparse.Namespace) -> None:
     write_file(written[0], "".join(",".join(row) + "\n" for row in rows))
     for number, draw in enumerate(FIGURES, 1):
         written.append(args.out / f"figure{number}.{args.format}")
-        save(draw(), written[-1])
+        save_figure(draw(), written[-1])
     # The pulses' own ten columns would not fit a terminal.
     print("\n".join(table([row[:4] + row[-2:] for row in rows])), end="\n\n")
     for path in written:

@@ -2,10 +2,10 @@
 
 import base64
 import html
-import io
-import warnings
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
+
+from taskseq_core.analysis.images import render
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,12 +53,8 @@ def table(headings: Iterable[str], rows: Iterable[Iterable[object]]) -> Html:
 
 
 def image(figure: "Figure", description: str) -> Html:
-    stream = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(stream, format="png", dpi=_DPI)
     width = round(figure.get_figwidth() * 90)
-    data = base64.b64encode(stream.getvalue()).decode("ascii")
+    data = base64.b64encode(render(figure, "png", _DPI)).decode("ascii")
     return Html(
         f'<img width="{width}" alt="{html.escape(description)}" src="data:image/png;base64,{data}">'
     )

@@ -10,8 +10,9 @@ from scipy.stats import binomtest
 
 from taskseq_core import InputError, design
 from taskseq_core.analysis.geometry import geometry, project
+from taskseq_core.analysis.images import render
 from taskseq_core.analysis.intervals import binomial_interval
-from taskseq_core.analysis.plots import figure, render
+from taskseq_core.analysis.plots import figure
 from taskseq_core.analysis.summary import summarise
 from taskseq_core.analysis.traces import plot_model
 from taskseq_core.scans import EXPERIMENTS, Detection, Inversion, Position
@@ -81,7 +82,7 @@ def test_labels_stay_text(view):
     result = Ion().measure(SMALL)
     result.labels, result.parameters["angle"] = labels, labels[0]
     result.sequences = tuple(map(lambda s, text: replace(s, label=text), result.sequences, labels))
-    svg = render([result], "svg", view=view).decode()
+    svg = render(figure([result], view=view), "svg").decode()
     assert r"$\nonsense{$ &lt;b&gt;" in svg
     assert "_hidden" in svg
 
