@@ -5,6 +5,7 @@ from pathlib import Path
 
 from taskseq_core.cli.description import Sheet
 from taskseq_core.cli.family import add_family_arguments, design_from, option_from
+from taskseq_core.cli.sources import check_out
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import write_file
 from taskseq_core.sequences.files import FORMATS, format_sequence
@@ -28,14 +29,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def _file_format(out: Path, printed: str) -> str:
     ending = out.suffix.lower().removeprefix(".")
-    if ending in ("h5", "hdf5"):
-        raise InputError(f"--out {out} names a result file, which must not be overwritten")
     if printed == "table" and ending not in FORMATS:
         raise InputError(f"--out {out}: end the name in .json or .csv, or give --format")
     return ending if printed == "table" else printed
 
 
 def run(args: argparse.Namespace) -> None:
+    check_out(args.out, [])
     stored = _file_format(args.out, args.format) if args.out else None
     design, pi_time = design_from(args), option_from(args, "pi_time")
     bounded_to = option_from(args, "max_crosstalk")

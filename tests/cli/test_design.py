@@ -129,6 +129,7 @@ def test_task1_waits_for_no_heavy_import():
         ("shortest --angle pi --pulses 2 --out gate.json", "no solution found"),
         ("sk1 --angle pi --out gate.txt", "end the name in .json or .csv"),
         ("sk1 --angle pi --format json --out scan.h5", "must not be overwritten"),
+        ("sk1 --angle pi --format json --out night-001.sqlite", "must not be overwritten"),
         ("sk1 --angle pi --from-scan a.h5 --spacing 5um", "--from-scan does not apply to sk1"),
         ("tailored --angle pi --from-scan a.h5", "needs --spacing"),
         ("tailored --angle pi --crosstalk 0.1 --spacing 5um", "--spacing goes with --from-scan"),
