@@ -10,6 +10,8 @@ import numpy as np
 from taskseq_core.analysis.estimates import Fit
 from taskseq_core.analysis.kinds import KINDS
 from taskseq_core.errors import InputError
+from taskseq_core.sequences import Sequence
+from taskseq_core.sequences.files import from_dict
 
 FORMAT_VERSION = 1
 PREFIX = "taskseq."
@@ -147,9 +149,7 @@ def _numbers(name: str, value: Any, keys: tuple[str, ...]) -> dict[str, Any]:
     return parsed
 
 
-def _sequences(value: Any) -> tuple:
-    from taskseq_core.sequences.files import from_dict
-
+def _sequences(value: Any) -> tuple[Sequence, ...]:
     entries = _json("sequences", value, list)
     try:
         return tuple(from_dict(entry) for entry in entries)

@@ -50,11 +50,6 @@ def _time(unix: float) -> str:
         return ""
 
 
-def format_csv(results: Iterable[Result]) -> str:
-    """The table as one text. `scan` counts the results from 1."""
-    return "".join(csv_parts(enumerate(results, 1)))
-
-
 def csv_parts(results: Iterable[tuple[int, Result]]) -> Iterator[str]:
     """The table, with x in SI units: its header, and then the rows of each numbered result."""
     yield ",".join(COLUMNS) + "\n"

@@ -11,9 +11,15 @@ from numpy.typing import ArrayLike
 from taskseq_core.analysis.datasets import FORMAT_VERSION, PREFIX, read_fields
 from taskseq_core.analysis.estimates import Fit
 from taskseq_core.sequences import Sequence
+from taskseq_core.sequences.files import to_dict
 
 # The histogram's last bin takes every shot with more counts, so a flash cannot fill the memory.
 MAX_BIN = 131_071
+
+
+def is_bench(core: str) -> bool:
+    """Whether the core device of this full class name gives simulated data."""
+    return core.startswith("taskseq_core.bench")
 
 
 @dataclass(eq=False)
@@ -41,7 +47,7 @@ class Result:
 
     @property
     def simulated(self) -> bool:
-        return self.core.startswith("taskseq_core.bench")
+        return is_bench(self.core)
 
     @property
     def measured(self) -> np.ndarray:
@@ -72,8 +78,6 @@ class Result:
 
     def datasets(self) -> dict[str, Any]:
         """The result as ARTIQ datasets. The arrays are the result's own, not copies."""
-        from taskseq_core.sequences.files import to_dict
-
         values = {
             "format_version": FORMAT_VERSION,
             "kind": self.kind,

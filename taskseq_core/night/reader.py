@@ -14,6 +14,7 @@ import numpy as np
 
 from taskseq_core.analysis import Fit, Result, fit
 from taskseq_core.analysis import datasets as result_format
+from taskseq_core.analysis.result import is_bench
 from taskseq_core.errors import InputError
 from taskseq_core.night import schema
 from taskseq_core.scans.arguments import check_shots
@@ -98,7 +99,7 @@ class Night:
 
     @property
     def simulated(self) -> bool:
-        return self.core.startswith("taskseq_core.bench")
+        return is_bench(self.core)
 
     def entries(self) -> Iterator[Entry]:
         """Every scan, in the order begun."""
@@ -174,7 +175,8 @@ class Night:
 
     def _empty_result(self, *row: Any) -> Result:
         *texts, labels, x, shots = row
-        values = dict(zip(("kind", "sequences", "settings", "parameters", "fit"), texts))  # noqa: B905
+        names = ("kind", "sequences", "settings", "parameters", "fit")
+        values = dict(zip(names, texts, strict=True))
         values |= {"labels": json.loads(labels), "x": json.loads(x), "core": self.core}
         grid = (len(values["labels"]), len(values["x"]))
         check_shots(*grid, shots)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from taskseq_core import InputError
 from taskseq_core.analysis import Estimate, Result, read_result
-from taskseq_core.analysis.export import format_csv
+from taskseq_core.analysis.export import csv_parts
 from taskseq_core.analysis.summary import summarise
 from taskseq_core.analysis.traces import histogram_model
 from taskseq_core.scans import EXPERIMENTS, Inversion
@@ -116,7 +116,7 @@ def test_half_updated_datasets_are_shown_or_refused_clearly(result, key, data):
         assert "taskseq" in str(error)
     else:
         assert len(histogram_model(mixed).traces) == len(mixed.labels)
-        assert summarise(mixed) and format_csv([mixed])
+        assert summarise(mixed) and "".join(csv_parts([(1, mixed)]))
 
 
 @pytest.mark.parametrize(
