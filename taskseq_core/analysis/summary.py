@@ -4,14 +4,10 @@ import numpy as np
 
 from taskseq_core.analysis.result import Result
 from taskseq_core.analysis.traces import plot_model
+from taskseq_core.inputs.alignment import aligned
 
 # An inversion scan's table shows the points nearest to a neighbour's epsilon and to the gate's.
 _SHOWN = (0.2, 1.0)
-
-
-def _table(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
 
 
 def _inversion_rows(result: Result) -> list[list[str]]:
@@ -39,11 +35,11 @@ def summarise(result: Result) -> str:
         f"{result.shots[measured].sum():,} shots"
     ]
     if result.kind == "inversion":
-        lines += _table(_inversion_rows(result))
+        lines += aligned(_inversion_rows(result), indent="  ")
     if fit is not None:
         rows = [[name, str(estimate)] for name, estimate in fit.estimates.items()]
         if fit.chi_square is not None:
             rows.append(["reduced chi-square", f"{fit.chi_square:.2f}"])
-        lines += _table(rows)
+        lines += aligned(rows, indent="  ")
         lines.append(fit.message if fit.ok else f"Poor fit. {fit.message}")
     return "\n".join(lines)

@@ -7,12 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from taskseq_core.analysis.images import plot_format, save_figure
-from taskseq_core.cli.description import gate_text, probability, table
+from taskseq_core.cli.description import gate_text, probability
 from taskseq_core.cli.family import add_options, add_scan_arguments, crosstalk_from, flag
 from taskseq_core.cli.search_progress import search_progress
 from taskseq_core.errors import InputError
 from taskseq_core.figures.comparison import comparison_figure
 from taskseq_core.inputs import parse_number, parse_time
+from taskseq_core.inputs.alignment import aligned
 from taskseq_core.inputs.quantities import FREQUENCY, parse_frequency, split_quantity
 from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.comparison import Comparison, Lab, compare
@@ -118,7 +119,7 @@ def _text(comparison: Comparison, options: Options) -> str:
         errors = map(probability, (one.neighbour_error, one.addressed_error, one.total_error))
         name = f"{'*' if one is comparison.best else ' '} {one.label}"
         rows.append([name, str(len(one.sequence)), duration, *errors])
-    lines = [*table(rows), ""]
+    lines = [*aligned(rows, numbers=True), ""]
     if any(one.dark_time for one in comparison.candidates):
         lines.append("+ includes dark gaps, where an inner pulse is shorter than a DDS write")
     lines += [f"Left out: {label}: {reason}" for label, reason in comparison.unsolved]

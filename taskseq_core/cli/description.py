@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from typing import Any
 
 from taskseq_core.errors import InputError
+from taskseq_core.inputs.alignment import aligned
 from taskseq_core.sequences import GAPLESS_PULSE_TIME
 from taskseq_core.sequences.description import PROBE, Description, describe
 from taskseq_core.sequences.families import Design, plain_pulse
@@ -15,13 +16,6 @@ from taskseq_core.timing import ChannelSettings, compile_program
 
 USUAL_CROSSTALK = (0.01, 0.05, 0.1, 0.2, 0.3)
 _MOST_PULSE_ROWS = 100
-
-
-def table(rows: list[list[str]]) -> list[str]:
-    """Lines with the first column flush left, and the others flush right."""
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    cells = ([row[0].ljust(first), *map(str.rjust, row[1:], widths)] for row in rows)
-    return ["  ".join(row).rstrip() for row in cells]
 
 
 def probability(value: float) -> str:
@@ -80,6 +74,8 @@ class Sheet:
 
     def _pulse_lines(self) -> list[str]:
         sequence = self.design.sequence
+        if not len(sequence):
+            return ["No pulses are needed."]
         rows = [["pulse", "area/rad", "area/pi", "phase/rad", "phase/deg"]]
         rows[0] += ["duration/us"] if self.pi_time else []
         for index, (area, phase) in enumerate(zip(sequence.areas, sequence.phases, strict=True)):
@@ -87,7 +83,7 @@ class Sheet:
             numbers += [area / math.pi * self.pi_time * 1e6] if self.pi_time else []
             rows.append([str(index + 1), *(f"{number:.4f}" for number in numbers)])
         more = len(sequence) - _MOST_PULSE_ROWS
-        lines = table(rows[: _MOST_PULSE_ROWS + 1]) if len(sequence) else ["No pulses are needed."]
+        lines = aligned(rows[: _MOST_PULSE_ROWS + 1], numbers=True)
         return lines + [f"and {more} more"] * (more > 0)
 
     def _figure_lines(self) -> list[str]:
@@ -110,7 +106,7 @@ class Sheet:
             f"  detuned by {PROBE:.0%} of Rabi": lambda of: probability(of.detuning_infidelity),
         }
         rows = [[name, show(self.own), show(self.plain)] for name, show in figures.items()]
-        return table([["", "sequence", "plain pulse"], *rows])
+        return aligned([["", "sequence", "plain pulse"], *rows], numbers=True)
 
     def _neighbour_lines(self) -> list[str]:
         own, plain = self.own, self.plain
@@ -122,9 +118,8 @@ class Sheet:
             [f"{epsilon:.6g}", *map(probability, values)]
             for epsilon, *values in zip(self.crosstalk, *columns, strict=True)
         ]
-        return table(
-            [["crosstalk", "infidelity", "plain pulse", "inversion", "plain pulse"], *rows]
-        )
+        headings = ["crosstalk", "infidelity", "plain pulse", "inversion", "plain pulse"]
+        return aligned([headings, *rows], numbers=True)
 
     def _notes(self) -> list[str]:
         sequence, notes = self.design.sequence, []

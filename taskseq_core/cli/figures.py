@@ -4,10 +4,10 @@ import argparse
 from pathlib import Path
 
 from taskseq_core.analysis.images import FORMATS, save_figure
-from taskseq_core.cli.description import table
 from taskseq_core.figures.paper import FIGURES
 from taskseq_core.figures.table import COLUMNS, task1_rows
 from taskseq_core.inputs import write_file
+from taskseq_core.inputs.alignment import aligned
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -25,6 +25,6 @@ def run(args: argparse.Namespace) -> None:
         written.append(args.out / f"figure{number}.{args.format}")
         save_figure(draw(), written[-1])
     # The pulses' own ten columns would not fit a terminal.
-    print("\n".join(table([row[:4] + row[-2:] for row in rows])), end="\n\n")
+    print("\n".join(aligned([row[:4] + row[-2:] for row in rows], numbers=True)), end="\n\n")
     for path in written:
         print(f"Wrote {path}")
