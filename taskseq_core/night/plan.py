@@ -10,7 +10,7 @@ from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle, read_text
 from taskseq_core.night.document import Document, Place
-from taskseq_core.night.steps import Step, read_count, read_steps
+from taskseq_core.night.steps import Step, read_steps
 from taskseq_core.night.times import (
     MAX_DURATION,
     Moment,
@@ -20,6 +20,7 @@ from taskseq_core.night.times import (
     when,
 )
 from taskseq_core.scans import Position, Scan
+from taskseq_core.scans.arguments import read_count
 from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.families import family_name
 from taskseq_core.sequences.files import from_dict, to_dict

@@ -1,7 +1,7 @@
 """One step of a plan: an experiment with its arguments, read from a table."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,11 @@ from taskseq_core.inputs.text import FULL_WIDTH, quote
 from taskseq_core.night.document import Document, Place
 from taskseq_core.night.times import parse_duration
 from taskseq_core.scans import EXPERIMENTS, Scan
-from taskseq_core.scans.arguments import MAX_POINTS, evenly, whole
+from taskseq_core.scans.arguments import MAX_POINTS, Parser, evenly, read_count, read_range
 from taskseq_core.sequences import Sequence
 from taskseq_core.timing import Settings
 
-_Parser = Callable[[object, str], float]
-_PARSERS: dict[str, _Parser] = {
+_PARSERS: dict[str, Parser] = {
     "position": parse_length,
     "latency": parse_time,
     "fringe": parse_time,
@@ -127,13 +126,6 @@ def _argument(name: str, value: Any, default: object) -> Any:
     return parse(value, name)
 
 
-def read_count(value: object, name: str, low: int, high: int) -> int:
-    """A whole number, which may be in quotation marks."""
-    if isinstance(value, str) and re.fullmatch(r"\d{1,3}[.,]\d{3}", value):
-        raise InputError(f"{name} {value!r} is ambiguous: write it with no separator")
-    return whole(parse_number(value, name), name, low, high)
-
-
 def _sequences(value: Any) -> str:
     entries = value if isinstance(value, list) else [value]
     if not all(isinstance(entry, str) for entry in entries):
@@ -141,15 +133,11 @@ def _sequences(value: Any) -> str:
     return ",".join(entries)
 
 
-def _axis(value: Any, name: str, parse: _Parser) -> tuple[float, ...]:
+def _axis(value: Any, name: str, parse: Parser) -> tuple[float, ...]:
     if isinstance(value, str) and value.count(":") == 2:
         value = dict(zip(_RANGE, value.split(":"), strict=True))
     if not isinstance(value, dict):
         return tuple(parse(item, name) for item in _items(value, name))
     if absent := [key for key in _RANGE if key not in value]:
         raise InputError(f"the range of {name} lacks {' and '.join(absent)}")
-    points = read_count(value["points"], f"the number of points of {name}", 1, MAX_POINTS)
-    first, last = parse(value["first"], name), parse(value["last"], name)
-    if max(abs(first), abs(last)) > 1e100:
-        raise InputError(f"the range of {name} is far too large")
-    return evenly(first, last, points)
+    return evenly(*read_range([value[key] for key in _RANGE], name, parse))

@@ -3,15 +3,13 @@
 import ast
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_frequency, parse_length, parse_list, parse_number, parse_time
-from taskseq_core.scans.arguments import MAX_POINTS, whole
-
-Parser = Callable[[Any, str], float]
+from taskseq_core.scans.arguments import MAX_POINTS, Parser, read_range
 
 _MAX_TEXT = 1_000_000
 
@@ -104,10 +102,7 @@ def _convert(kind: str, given: Any, name: str, parse: Parser) -> Any:
 
 def _scan(value: Any, name: str, parse: Parser) -> dict[str, Any]:
     if isinstance(value, str) and value.count(":") == 2:
-        *ends, number = value.split(":")
-        first, last = (parse(end, name) for end in ends)
-        what = f"the number of points of {name}"
-        count = whole(parse_number(number, what), what, 1, MAX_POINTS)
+        first, last, count = read_range(value.split(":"), name, parse)
         return {"ty": "RangeScan", "start": first, "stop": last, "npoints": count}
     if isinstance(value, dict):
         # ARTIQ would build the list of points before anything could refuse it.

@@ -1,7 +1,7 @@
-"""Checks on the experiments' arguments, and the limits on a scan's size."""
+"""Reading and checking the experiments' arguments, and the limits on a scan's size."""
 
-import math
-from collections.abc import Iterable, Mapping
+import re
+from collections.abc import Callable, Iterable, Mapping
 from itertools import islice
 from numbers import Real
 from typing import Any
@@ -9,36 +9,37 @@ from typing import Any
 import numpy as np
 
 from taskseq_core.errors import InputError
+from taskseq_core.inputs import parse_number
+from taskseq_core.inputs.bounds import number, whole
 
 MAX_POINTS = 10_000
 MAX_SHOTS = 100_000
 MAX_TRACES = 64
 MAX_COUNTS = 20_000_000
 
+Parser = Callable[[Any, str], float]
+"""Takes a value and its name to radians or SI, as `parse_time` does."""
+
 
 def evenly(first: float, last: float, points: int) -> tuple[float, ...]:
     return tuple(np.linspace(first, last, points).tolist())
 
 
-def number(value: Any, name: str, low: float, high: float, unit: str = "") -> float:
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number, not {value!r:.40}")
-    try:
-        given = float(value)
-    except OverflowError:
-        given = math.inf
-    if not low <= given <= high:
-        suffix = f" {unit}" if unit else ""
-        found = "NaN" if math.isnan(given) else f"{given:g}{suffix}"
-        raise InputError(f"{name} is {found}; it must be from {low:g} to {high:g}{suffix}")
-    return given
+def read_count(value: object, name: str, low: int, high: int) -> int:
+    """A whole number, which may be in quotation marks."""
+    if isinstance(value, str) and re.fullmatch(r"\d{1,3}[.,]\d{3}", value):
+        raise InputError(f"{name} {value!r} is ambiguous: write it with no separator")
+    return whole(parse_number(value, name), name, low, high)
 
 
-def whole(value: Any, name: str, low: int, high: int) -> int:
-    given = number(value, name, low, high)
-    if not given.is_integer():
-        raise InputError(f"{name} must be a whole number, not {given:g}")
-    return int(given)
+def read_range(parts: Iterable[object], name: str, parse: Parser) -> tuple[float, float, int]:
+    """The first value, the last, and the number of points, as a plan or a command gives them."""
+    *ends, count = parts
+    points = read_count(count, f"the number of points of {name}", 1, MAX_POINTS)
+    first, last = (parse(end, name) for end in ends)
+    if max(abs(first), abs(last)) > 1e100:
+        raise InputError(f"the range of {name} is far too large")
+    return first, last, points
 
 
 def axis(values: Any, name: str, low: float, high: float, unit: str = "") -> np.ndarray:

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from taskseq_core.scans.arguments import MAX_POINTS, axis, evenly, number, whole
+from taskseq_core.inputs.bounds import number, whole
+from taskseq_core.scans.arguments import MAX_POINTS, axis, evenly
 from taskseq_core.scans.scan import Point, Scan
 from taskseq_core.sequences import Sequence
 from taskseq_core.timing.settings import Settings

@@ -10,7 +10,8 @@ from pathlib import Path
 import numpy as np
 
 from taskseq_core.inputs import parse_angle
-from taskseq_core.scans.arguments import axis, evenly, number
+from taskseq_core.inputs.bounds import number
+from taskseq_core.scans.arguments import axis, evenly
 from taskseq_core.scans.scan import Point, Scan
 from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.resolve import resolve_sequences

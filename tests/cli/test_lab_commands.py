@@ -125,6 +125,7 @@ def test_arguments_are_taken_as_artiq_run_takes_them_and_more(lab, epsilon):
         (["InversionScan", "shots=many"], "shots"),
         (["InversionScan", "shots=1", "shots=2"], "given twice"),
         (["InversionScan", "epsilon="], "empty"),
+        (["InversionScan", "epsilon=0:1:1.000"], "ambiguous"),
         (["InversionScan", 'epsilon={"ty": "Odd"}'], "epsilon cannot be"),
         (["InversionScan", 'epsilon={"ty":"RangeScan","start":0,"stop":1,"npoints":0}'], "empty"),
         (["InversionScan", "angle=__import__('os').getcwd()"], "angle"),
