@@ -11,7 +11,7 @@ from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.errors import InputError
 from taskseq_core.runner.shipped import LAB, device_db_path, experiment_file, load_device_db
 from taskseq_core.timing.electrodes import Electrodes
-from taskseq_core.timing.settings import settings_from
+from taskseq_core.timing.store import settings_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

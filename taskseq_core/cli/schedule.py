@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
+from taskseq_core.inputs.alignment import aligned
 from taskseq_core.night.master import Master
 from taskseq_core.night.times import format_duration, format_moment, parse_moment, when
 
@@ -102,7 +103,7 @@ def _start(at: str | None) -> float:
 
 def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
     from taskseq_core.runner.shipped import device_db_path, load_device_db
-    from taskseq_core.timing.settings import settings_from
+    from taskseq_core.timing.store import settings_from
 
     path = device_db_path(given)
     db = load_device_db(path)
@@ -111,13 +112,9 @@ def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
 
 
 def _lab_of(master: Master) -> "tuple[dict[str, Any], Settings]":
-    db = master.get_device_db()
-    from taskseq_core.runner import session  # noqa: F401  (sipyco may be here without ARTIQ)
+    from taskseq_core.timing.store import load_settings
 
-    # isort: split
-    from taskseq_core.lab.store import load_settings
-
-    return db, load_settings(master, roles.ADDRESSING)
+    return master.get_device_db(), load_settings(master, roles.ADDRESSING)
 
 
 def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool) -> "list[Scan]":
@@ -145,16 +142,14 @@ def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool)
 
 
 def _show(plan: "Plan", scans: "list[Scan]", length: "Length", start: float) -> None:
-    rows = [("step", "points", "shots", "takes", "runs", "")]
+    rows = [["step", "points", "shots", "takes", "runs", ""]]
     for step, scan, each, runs in zip(plan.steps, scans, length.each, length.runs, strict=True):
         remark = ", ".join(gate.label for gate in step.gates)
         if step.every is not None:
             remark = f"every {format_duration(step.every)}"
         points = f"{len(scan.labels)} x {scan.x.size}"
-        rows.append((step.title, points, f"{scan.shots}", format_duration(each), f"{runs}", remark))
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    for row in rows:
-        print("  " + "  ".join(map(str.ljust, row, widths)).rstrip())
+        rows.append([step.title, points, f"{scan.shots}", format_duration(each), f"{runs}", remark])
+    print(*aligned(rows, indent="  "), sep="\n")
     # A long plan with no end time can outlast the calendar.
     end = f" to {format_moment(start + length.seconds)}" if length.seconds < 1e9 else ""
     print(f"Estimated length: {format_duration(length.seconds)}, from {format_moment(start)}{end}.")

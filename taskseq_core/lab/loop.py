@@ -15,11 +15,11 @@ from taskseq_core.lab.feed import Feed, Patience, Surroundings, Witness
 from taskseq_core.lab.folder import cycle_class, lab_folder
 from taskseq_core.lab.player import GatePlayer
 from taskseq_core.lab.shots import ShotRunner
-from taskseq_core.lab.store import load_settings, store_settings
 from taskseq_core.lab.transport import NoTransport, Transport
 from taskseq_core.scans import Request, Scan
 from taskseq_core.scans.scan import outermost_positions
 from taskseq_core.timing import Settings
+from taskseq_core.timing.store import load_settings, store_settings
 
 logger = logging.getLogger(__name__)
 

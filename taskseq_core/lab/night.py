@@ -13,7 +13,6 @@ from taskseq_core.analysis import Result
 from taskseq_core.errors import InputError, RunError
 from taskseq_core.lab.feed import Patience, Witness
 from taskseq_core.lab.loop import ScanLoop
-from taskseq_core.lab.store import store_settings
 from taskseq_core.night.agenda import Agenda
 from taskseq_core.night.calibrations import forgotten
 from taskseq_core.night.journal import Journal, JournalError
@@ -22,6 +21,7 @@ from taskseq_core.night.reader import Entry
 from taskseq_core.night.times import format_duration, format_moment
 from taskseq_core.scans import Scan
 from taskseq_core.timing import Settings
+from taskseq_core.timing.store import store_settings
 
 logger = logging.getLogger(__name__)
 

@@ -13,12 +13,12 @@ from taskseq_core.errors import InputError
 from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.lab.night import Conductor
-from taskseq_core.lab.store import load_settings
 from taskseq_core.night import read_night, shelf
 from taskseq_core.night.journal import Journal
 from taskseq_core.night.plan import read_plan
 from taskseq_core.night.schema import JOURNAL_DATASET
 from taskseq_core.night.submission import Submission, unpack
+from taskseq_core.timing.store import load_settings
 
 logger = logging.getLogger(__name__)
 

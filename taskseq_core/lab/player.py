@@ -18,9 +18,9 @@ from numpy import int32, int64
 
 from taskseq_core import roles
 from taskseq_core.errors import InputError
-from taskseq_core.lab.store import load_settings
 from taskseq_core.sequences import Sequence
 from taskseq_core.timing import ChannelSettings, Program, compile_program
+from taskseq_core.timing.store import load_settings
 from taskseq_core.timing.words import (
     ASF,
     CLOSE,

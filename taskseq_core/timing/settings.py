@@ -1,13 +1,10 @@
 """What taskseq must know about an addressing channel and about a shot, in SI units."""
 
-import math
-from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from numbers import Real
 from typing import Any
 
-from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
+from taskseq_core.inputs.bounds import number, whole
 
 
 def _setting(default: float, low: float, high: float, unit: str = "") -> Any:
@@ -33,20 +30,13 @@ class ChannelSettings:
 
     def __post_init__(self) -> None:
         for setting in fields(self):
-            name, value = setting.name, getattr(self, setting.name)
-            low, high, unit = (setting.metadata[key] for key in ("low", "high", "unit"))
-            if isinstance(value, bool) or not isinstance(value, Real):
-                raise InputError(f"{name} must be a number, not {value!r}")
-            number = float(value)
-            if not low <= number <= high:
-                suffix = f" {unit}" if unit else ""
-                raise InputError(
-                    f"{name} is {number:g}{suffix}; it must be from {low:g} to {high:g}{suffix}"
-                )
-            whole = setting.type is int
-            if whole and number != math.floor(number):
-                raise InputError(f"{name} must be a whole number, not {number:g}")
-            object.__setattr__(self, name, int(number) if whole else number)
+            name, bounds = setting.name, setting.metadata
+            value, low, high = getattr(self, name), bounds["low"], bounds["high"]
+            if setting.type is int:
+                value = whole(value, name, low, high)
+            else:
+                value = number(value, name, low, high, bounds["unit"])
+            object.__setattr__(self, name, value)
         if self.aom_order == 0:
             raise InputError("aom_order is 0; it must be +1, -1, +2 or -2")
 
@@ -76,23 +66,3 @@ class Settings(ChannelSettings):
                 f"bright_counts ({self.bright_counts:g}) must be more than "
                 f"dark_counts ({self.dark_counts:g})"
             )
-
-
-def settings_from(
-    db: roles.DeviceDb, channel: str, newer: Mapping[str, Any] | None = None
-) -> Settings:
-    """A channel's settings in device_db, with `newer` values in their place.
-
-    The RF has no default here: a guess could overdrive a real AOM.
-    """
-    values = {**lab_options.starting_settings(db, channel), **(newer or {})}
-    lab_options.check_keys(
-        values, [setting.name for setting in fields(Settings)], f"{channel}'s settings"
-    )
-    if missing := [name for name in lab_options.RF_SETTINGS if name not in values]:
-        raise InputError(
-            f"{channel} has no {', '.join(missing)}; give your AOM's own values, as in "
-            f'device_db["{lab_options.OPTIONS}"] = {{"type": "dummy", "settings": '
-            f"{lab_options.SETTINGS_EXAMPLE.replace(roles.ADDRESSING, channel)}}}"
-        )
-    return Settings(**values)

@@ -5,20 +5,43 @@ A persistent dataset wins over the starting value in device_db, which wins over 
 
 from collections.abc import Mapping
 from dataclasses import fields
-from typing import Any
+from typing import Any, Protocol
 
-from artiq.experiment import HasEnvironment
-
-from taskseq_core import lab_options
+from taskseq_core import lab_options, roles
 from taskseq_core.errors import InputError
-from taskseq_core.timing import Settings
-from taskseq_core.timing.settings import settings_from
+from taskseq_core.timing.settings import Settings
 
 FORMAT_VERSION = 1
 _UNITS = {setting.name: setting.metadata["unit"] for setting in fields(Settings)}
 
 
-def load_settings(environment: HasEnvironment, channel: str, **overrides: Any) -> Settings:
+class Source(Protocol):
+    """What settings are read from: an experiment, or a master across the network."""
+
+    def get_device_db(self) -> roles.DeviceDb: ...
+
+    def get_dataset(self, key: str, default: Any, archive: bool) -> Any: ...
+
+
+def settings_from(
+    db: roles.DeviceDb, channel: str, newer: Mapping[str, Any] | None = None
+) -> Settings:
+    """A channel's settings in device_db, with `newer` values in their place.
+
+    The RF has no default here: a guess could overdrive a real AOM.
+    """
+    values = {**lab_options.starting_settings(db, channel), **(newer or {})}
+    lab_options.check_keys(values, list(_UNITS), f"{channel}'s settings")
+    if missing := [name for name in lab_options.RF_SETTINGS if name not in values]:
+        raise InputError(
+            f"{channel} has no {', '.join(missing)}; give your AOM's own values, as in "
+            f'device_db["{lab_options.OPTIONS}"] = {{"type": "dummy", "settings": '
+            f"{lab_options.SETTINGS_EXAMPLE.replace(roles.ADDRESSING, channel)}}}"
+        )
+    return Settings(**values)
+
+
+def load_settings(environment: Source, channel: str, **overrides: Any) -> Settings:
     """The settings of the channel that has this name, or alias, in device_db."""
     db = environment.get_device_db()
     group, own_name = lab_options.settings_group(db), lab_options.channel_name(db, channel)
@@ -36,8 +59,8 @@ def load_settings(environment: HasEnvironment, channel: str, **overrides: Any) -
     return settings_from(db, channel, known | overrides)
 
 
-def store_settings(environment: HasEnvironment, channel: str, updates: Mapping[str, float]) -> None:
-    """Keep calibrated values for every later experiment."""
+def store_settings(environment: Any, channel: str, updates: Mapping[str, float]) -> None:
+    """Keep calibrated values for every later experiment. `environment` is the running one."""
     db = environment.get_device_db()
     group, own_name = lab_options.settings_group(db), lab_options.channel_name(db, channel)
     if updates:
