@@ -15,9 +15,11 @@ SETTINGS_EXAMPLE = (
     f'{{"{ADDRESSING}": {{"frequency": 80e6, "amplitude": 0.1, "attenuation": 20.0, '
     '"aom_order": 1}}'
 )
+# How a line that adds an option starts. It keeps those that the entry already has.
+ENTRY_EXAMPLE = f'device_db.setdefault("{OPTIONS}", {{"type": "dummy"}})'
 TRAP_EXAMPLE = (
-    f'device_db["{OPTIONS}"] = {{"type": "dummy", "trap": {{"dacs": ["zotino0"], '
-    '"table": "voltages.csv", "electrodes": {"E1": 0, "E2": 1}}}'
+    f'{ENTRY_EXAMPLE}["trap"] = {{"dacs": ["zotino0"], "table": "voltages.csv", '
+    '"electrodes": {"E1": 0, "E2": 1}}'
 )
 
 

@@ -3,7 +3,7 @@
 import time
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 from artiq.coredevice import urukul
@@ -86,6 +86,9 @@ class Core:
             self._started = None
             self.rtio.finish()
             self._save()
+
+    def compile(self, *arguments: Any, **options: Any) -> NoReturn:
+        raise BenchError("the bench has no compiler; use `taskseq check EXPERIMENT.py`")
 
     def precompile(self, function: Any, *args: Any, **kwargs: Any) -> Callable[[], Any]:
         return partial(function, *args, **kwargs)

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from taskseq_core.bench.error import BenchError
+from taskseq_core.inputs.text import move_into_place
 
 FORMAT_VERSION = 1
 
@@ -33,7 +34,7 @@ class StateFile:
         self._known = json.dumps(asdict(saved))
         partial = self.path.with_name(f"{self.path.name}.{os.getpid()}")
         partial.write_text(self._known, encoding="utf-8")
-        partial.replace(self.path)
+        move_into_place(partial, self.path)
 
     def changed(self) -> Saved | None:
         """What another process has saved since this one last looked, if anything."""

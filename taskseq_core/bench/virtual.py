@@ -2,6 +2,7 @@
 
 import copy
 import os
+from contextlib import suppress
 from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NoReturn
@@ -51,6 +52,8 @@ def make_virtual(
         # No RF can harm a virtual AOM, so it need not be given.
         assumed={name: getattr(Truth(), name) for name in lab_options.RF_SETTINGS},
     )
+    with suppress(KeyError, TypeError):
+        virtual[lab_options.OPTIONS]["trap"]["confirmed"] = True  # a virtual ion is at no risk
     virtual[roles.CLOCK] = _local(_CORE_MODULE, "Clock")
     return virtual
 

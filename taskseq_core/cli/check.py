@@ -4,17 +4,28 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
 
 from taskseq_core import lab_options, roles
 from taskseq_core.bench import make_virtual
 from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.errors import InputError
-from taskseq_core.runner.shipped import LAB, device_db_path, experiment_file, load_device_db
+from taskseq_core.runner.shipped import (
+    DATASET_FILE,
+    LAB,
+    device_db_path,
+    experiment_file,
+    load_device_db,
+)
 from taskseq_core.timing.electrodes import Electrodes
-from taskseq_core.timing.store import settings_from
+from taskseq_core.timing.store import load_settings, settings_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "files", metavar="EXPERIMENT.py", nargs="*", help="your own experiments, to compile as well"
+    )
     parser.add_argument(
         "--device-db", metavar="FILE", help="default: device_db.py, or else the example lab's"
     )
@@ -45,7 +56,7 @@ def run(args: argparse.Namespace) -> None:
     if problems:
         more = f" (and {len(problems) - 1} more, listed above)" if problems[1:] else ""
         raise InputError(problems[0] + more)
-    _check_kernels(db, compiling=not ON_STAND_IN)
+    _check_kernels(db, args.files, compiling=not ON_STAND_IN)
 
 
 def _checks(db: roles.DeviceDb, needs: tuple[str, ...]) -> Iterator[tuple[str, Callable[[], str]]]:
@@ -75,10 +86,24 @@ def _channel(db: roles.DeviceDb) -> str:
 
 
 def _settings(db: roles.DeviceDb) -> str:
-    given = settings_from(db, roles.ADDRESSING)
+    from taskseq_core.runner.session import Datasets
+
+    # Opening ARTIQ's database would make one, and `check` is to leave no file behind.
+    datasets = Datasets(DATASET_FILE if any(Path().glob(f"{DATASET_FILE.stem}.*")) else None)
+
+    def stored(key: str, default: Any, archive: bool) -> Any:
+        try:
+            return datasets.get(key)
+        except KeyError:
+            return default
+
+    lab: Any = SimpleNamespace(get_device_db=lambda: db, get_dataset=stored)
+    given, used = settings_from(db, roles.ADDRESSING), load_settings(lab, roles.ADDRESSING)
+    calibrated = [name for name, value in vars(used).items() if value != getattr(given, name)]
     return (
-        f"{given.frequency / 1e6:g} MHz, amplitude {given.amplitude:g}, {given.attenuation:g} dB, "
-        f"order {given.aom_order:+}, pi time {given.pi_time * 1e6:g} us, until calibrated"
+        f"{used.frequency / 1e6:g} MHz, amplitude {used.amplitude:g}, {used.attenuation:g} dB, "
+        f"order {used.aom_order:+}, pi time {used.pi_time * 1e6:g} us"
+        + (f"; stored values win over device_db for {', '.join(calibrated)}" if calibrated else "")
     )
 
 
@@ -96,7 +121,7 @@ def _trap(db: roles.DeviceDb) -> str:
     )
 
 
-def _check_kernels(db: roles.DeviceDb, compiling: bool) -> None:
+def _check_kernels(db: roles.DeviceDb, files: list[str], compiling: bool) -> None:
     from taskseq_core.runner.compile import compile_kernels, compiling_session
     from taskseq_core.runner.one_gate import OneGate
     from taskseq_core.runner.session import Session, load_experiment
@@ -119,6 +144,11 @@ def _check_kernels(db: roles.DeviceDb, compiling: bool) -> None:
     }
     one_gate = OneGate.of(design("task1-tmin", angle="pi/2"), ChannelSettings())
     kernels["GatePlayer on its own"] = [session.prepare(one_gate, {}).run]
+    for file in files:
+        own = session.prepare(load_experiment(file), {})
+        if not hasattr(own, "kernels") and not hasattr(own.run, "artiq_embedded"):
+            raise InputError(f"{file}: its run is not a kernel, and no kernels() lists them")
+        kernels[file] = own.kernels() if hasattr(own, "kernels") else [own.run]
     if not compiling:
         print("ARTIQ is not installed here, so no kernel was compiled.")
         return

@@ -10,7 +10,7 @@ from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.cli.running import seed, watching
 from taskseq_core.errors import InputError
 from taskseq_core.runner.arguments import split_arguments
-from taskseq_core.runner.shipped import device_db_path, load_device_db
+from taskseq_core.runner.shipped import DATASET_FILE, device_db_path, load_device_db
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -50,7 +50,7 @@ def run(args: argparse.Namespace) -> None:
     from taskseq_core.runner.session import Session, load_experiment
 
     experiment = load_experiment(name, args.class_name)
-    with closing(Session(device_db, Path("dataset_db.mdb"))) as session:
+    with closing(Session(device_db, DATASET_FILE)) as session:
         try:
             with watching(session, experiment.__name__):
                 session.run(experiment, arguments, Path(args.out))

@@ -3,7 +3,9 @@
 import codecs
 import os
 import re
+import time
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from taskseq_core.errors import InputError
@@ -130,9 +132,19 @@ def _replace(target: Path, data: Iterable[bytes]) -> None:
             if not os.access(target, os.W_OK):
                 raise InputError(f"cannot write {target}: it is read-only")
             draft.chmod(target.stat().st_mode)
-        draft.replace(target)
+        move_into_place(draft, target)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def move_into_place(draft: Path, target: Path) -> None:
+    """Replace a file in one step. Windows refuses while it is open, as in a virus scanner."""
+    for _ in range(40):
+        with suppress(PermissionError):
+            draft.replace(target)
+            return
+        time.sleep(0.05)
+    draft.replace(target)
 
 
 def spreadsheet_text(text: str) -> str:

@@ -12,6 +12,10 @@ from taskseq_core.inputs import parse_frequency, parse_length, parse_list, parse
 from taskseq_core.scans.arguments import MAX_POINTS, Parser, read_range
 
 _MAX_TEXT = 1_000_000
+_SCAN_FORMS = (
+    'give a list, first:last:points, or all of a scan such as {"ty": "RangeScan", "start": 0, '
+    '"stop": 1, "npoints": 11}'
+)
 
 
 class Typed(str):
@@ -57,7 +61,8 @@ class Arguments:
         try:
             processed = processor.process(value)
         except (ArithmeticError, KeyError, TypeError, ValueError) as error:
-            raise InputError(f"{name} cannot be {self._given[name]!r:.80} ({error})") from None
+            why = _SCAN_FORMS if kind == "Scannable" else error
+            raise InputError(f"{name} cannot be {self._given[name]!r:.80}: {why}") from None
         if kind == "NumberValue" and processed != value:
             raise InputError(f"{name} must be a whole number, not {value:g}")
         self.values[name] = value

@@ -205,6 +205,8 @@ def _device_errors() -> Iterator[None]:
 
 def _claim(folder: Path, name: str) -> tuple[int, Path]:
     """The next run number in a folder, and its empty file, named as ARTIQ names results."""
+    if folder.is_file():
+        raise InputError(f"{folder} is a file, so results cannot go into it")
     folder.mkdir(parents=True, exist_ok=True)
     used = [int(path.name[:9]) for path in folder.glob("[0-9]" * 9 + "-*.h5")]
     for rid in count(max(used, default=-1) + 1):

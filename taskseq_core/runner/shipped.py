@@ -10,6 +10,7 @@ from taskseq_core.inputs.modules import load_module
 _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the example lab inside the package; a checkout has it at its root.
 LAB = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
+DATASET_FILE = Path("dataset_db.mdb")  # in the current folder, as for artiq_run
 _PATTERNS = ("device_db.py", "voltages.csv", "night.toml", "repository/*.py", "examples/*.py")
 
 

@@ -35,8 +35,8 @@ def settings_from(
     if missing := [name for name in lab_options.RF_SETTINGS if name not in values]:
         raise InputError(
             f"{channel} has no {', '.join(missing)}; give your AOM's own values, as in "
-            f'device_db["{lab_options.OPTIONS}"] = {{"type": "dummy", "settings": '
-            f"{lab_options.SETTINGS_EXAMPLE.replace(roles.ADDRESSING, channel)}}}"
+            f'{lab_options.ENTRY_EXAMPLE}["settings"] = '
+            f"{lab_options.SETTINGS_EXAMPLE.replace(roles.ADDRESSING, channel)}"
         )
     return Settings(**values)
 

@@ -1,6 +1,7 @@
 """`taskseq init`, `check`, `run` and `demo`."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -69,6 +70,22 @@ def test_check_says_what_is_missing_and_how_to_add_it(lab, capsys):
     assert 'device_db["pump_sw"] = "ttl5"' in out
     assert "AD9912" in err
     assert out.count("PROBLEM") == 2
+
+
+def test_the_lines_that_check_suggests_can_be_pasted_and_lose_nothing(lab, capsys):
+    edit_device_db("core_addr = None", 'core_addr = "127.0.0.1"')
+    edit_device_db('device_db["taskseq"] =', "_ =")
+    assert main(["check"]) == 2
+    lines = re.findall(r"device_db\.setdefault.*", capsys.readouterr().out)
+    with Path("device_db.py").open("a", encoding="utf-8") as file:
+        file.write("\n".join(lines))
+    Path("voltages.csv").write_text("position (um),E1,E2\n-1,0,1\n1,1,0\n", encoding="utf-8")
+    assert main(["check", "examples/own_experiment.py"]) == 0
+    out = capsys.readouterr().out
+    assert "80 MHz" in out
+    assert "2 electrodes" in out
+    assert ON_STAND_IN or "OwnExperiment.run" in out
+    assert not list(lab.glob("dataset_db*"))
 
 
 def test_a_real_aom_is_never_driven_with_guessed_settings(lab, capsys):
@@ -144,9 +161,11 @@ def test_a_broken_device_db_is_reported_with_its_line(lab, capsys):
     assert "device_db.py, line 2: NameError" in refusal(capsys, "run", "InversionScan")
 
 
-def test_a_calibration_is_kept_for_the_next_command(lab):
+def test_a_calibration_is_kept_for_the_next_command(lab, capsys):
     edit_device_db("truth=Truth()", "truth=Truth(bright_rate=5e4)")
     assert main(["run", "CalibrateDetection", "--seed", "1"]) == 0
+    assert main(["check"]) == 0
+    assert "win over device_db for threshold, bright_counts" in capsys.readouterr().out
     edit_device_db("core_addr = None", 'core_addr = "127.0.0.1"')
     assert main(["run", "InversionScan", *QUICK, "--virtual"]) == 0
     assert latest().simulated

@@ -89,3 +89,17 @@ def test_formulas_stay_text():
         assert spreadsheet_text(label) == "'" + label
     for label in ("task1-tmin", "a=b", ""):
         assert spreadsheet_text(label) == label
+
+
+def test_a_file_that_is_locked_for_a_moment_is_still_replaced(tmp_path, monkeypatch):
+    kind = type(tmp_path)
+    replace, refusals = kind.replace, [PermissionError(13, "in use")] * 2
+
+    def locked(self, target):
+        if refusals:
+            raise refusals.pop()
+        return replace(self, target)
+
+    monkeypatch.setattr(kind, "replace", locked)
+    write_file(tmp_path / "result", "kept")
+    assert (tmp_path / "result").read_text(encoding="utf-8") == "kept"

@@ -6,8 +6,9 @@ import pytest
 from crates import real_crate
 
 from taskseq_core import InputError
-from taskseq_core.bench import Faults, Truth, trap
+from taskseq_core.bench import Faults, Truth, make_virtual, trap
 from taskseq_core.inputs.voltages import read_voltage_table
+from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import LAB
 from taskseq_core.testing import Bench
 
@@ -73,6 +74,16 @@ def test_the_ion_comes_home_from_a_fault_on_the_way(moment):
         assert bench.position == pytest.approx(0, abs=0.05e-6)
 
 
+def test_an_unconfirmed_table_moves_no_ion_but_may_be_rehearsed_with():
+    db = make_virtual(crate(confirmed=False))
+    assert not Bench(db).run("PositionScan", position=[0], **FEW).result.missing()
+    db["taskseq"]["trap"]["confirmed"] = False
+    session = Session(db)
+    with pytest.raises(InputError, match="not confirmed"):
+        session.run(load_experiment("PositionScan"), {})
+    assert session.devices.get("core").kernels_run == 0
+
+
 def test_columns_are_wired_by_name_not_by_order(tmp_path):
     rows = [line.split(",") for line in (LAB / "voltages.csv").read_text("utf-8").splitlines()]
     path = tmp_path / "reversed.csv"
@@ -97,7 +108,6 @@ def test_columns_are_wired_by_name_not_by_order(tmp_path):
         ({"electrodes": {"E1": 0}}, 0, "column 'E2'"),
         ({"electrodes": {f"E{n + 1}": n for n in range(47)}}, 0, "electrode 'E47'"),
         ({"table": "absent.csv"}, 0, "absent.csv"),
-        ({"confirmed": False}, 0, "not confirmed"),
         ({"table": None}, 0, "moving the ion needs"),
     ],
 )

@@ -2,6 +2,8 @@
 
 The field is epsilon = peak exp(-((x - centre) / reach)^2), where reach = waist / sin(beam_angle).
 The peak is free, because the pi time was measured at home, which need not be the beam's centre.
+The levels read for no inversion and for full inversion are fitted apart. With one fidelity for
+both, the gate's own errors at the centre would lift the wings, and make the waist too small.
 """
 
 import math
@@ -26,7 +28,7 @@ _PEAK = (0.3, 3.0)
 
 def curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarray:
     epsilon = values["peak"] * np.exp(-(((x - values["centre"]) / values["reach"]) ** 2))
-    return verdict.detected(result.sequences[trace].inversion(epsilon), values["fidelity"])
+    return verdict.levelled(result.sequences[trace].inversion(epsilon), values)
 
 
 def _starts(result: Result) -> list[Values]:
@@ -55,7 +57,7 @@ def _starts(result: Result) -> list[Values]:
 
     costs = np.sum([cost(trace) for trace in range(len(result.labels))], axis=0)
     places = grid_minima(costs, centre=centres, reach=reaches, peak=peaks)
-    return [{**place, "fidelity": 0.98} for place in places]
+    return [{**place, **verdict.USUAL_LEVELS} for place in places]
 
 
 def _width(result: Result, beam: Solution, trace: int) -> Estimate | None:
@@ -86,13 +88,13 @@ def fit(result: Result) -> Fit:
         "centre": (first - span, first + 2 * span),
         "reach": (span / 1000, span * 4),
         "peak": _PEAK,
-        "fidelity": verdict.FIDELITY,
+        **verdict.LEVELS,
     }
     solution = fit_traces(result, curve, bounds, _starts(result))
     sine = abs(math.sin(result.parameters["beam_angle"]))
     centre = solution.estimate("centre", "m")
     waist = solution.estimate(lambda values: values["reach"] * sine, "m")
-    fidelity = solution.estimate("fidelity")
+    fidelity = solution.estimate(lambda values: (1 - values["floor"] + values["ceiling"]) / 2)
     estimates = {
         "beam_centre": centre,
         "beam_waist": waist,
