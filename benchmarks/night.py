@@ -1,7 +1,8 @@
 """Does a night of eight simulated hours keep its memory and its pace?
 
 The bench's pi time drifts by 3%, and each hour brings a dark ion, an underflow and a lost
-connection. Pace is CPU time. Even that varies with other work, so use a quiet computer.
+connection. Pace is CPU time a point. In a virtual machine even that can double for minutes on end,
+so a fixed piece of work is timed before each point too, and the pace is judged against it.
 Usage: python benchmarks/night.py [--hours N] [--keep DIR]
 """
 
@@ -9,6 +10,7 @@ import argparse
 import contextlib
 import io
 import logging
+import math
 import sys
 import tempfile
 import time
@@ -51,6 +53,7 @@ class Meter:
     def __init__(self, bench: Bench, hours: int) -> None:
         self.memory = [0.0] * hours  # the most so far, at the end of each hour
         self.cpu = [0.0] * hours
+        self.yardsticks: list[list[float]] = [[] for _ in range(hours)]
         self._bench = bench
         self._last: float | None = None
         self.bar = tqdm(total=hours * 60, unit="lab min", disable=None)
@@ -59,9 +62,18 @@ class Meter:
         hour, now = min(int(self._bench.time / 3600), len(self.cpu) - 1), time.process_time()
         self.cpu[hour] += now - (self._last or now)
         self.memory[hour] = peak_megabytes()
-        self._last = now
+        self.yardsticks[hour].append(yardstick())
+        self._last = time.process_time()
         self.bar.update(int(self._bench.time / 60) - self.bar.n)
         return False
+
+
+def yardstick() -> float:
+    """The CPU time of a fixed piece of Python, which tells how fast the computer is just now."""
+    start, state = time.process_time(), {"angle": 0.0}
+    for step in range(2000):
+        state["angle"] = math.hypot(math.sin(state["angle"]), min(step, 3))
+    return time.process_time() - start
 
 
 def peak_megabytes() -> float:
@@ -116,12 +128,14 @@ def benchmark(hours: int) -> int:
         kinds = [event.kind for event in night.events()]
     points = np.bincount(hour_of)
     pace = 1e3 * np.array(meter.cpu) / points
+    fair = pace / [1e3 * np.mean(times) for times in meter.yardsticks]
 
-    print("Simulated night\n\nhour  points  CPU (s)  CPU a point (ms)  peak memory (MB)")
+    print("Simulated night\n")
+    print("hour  points  CPU (s)  CPU a point (ms)  in yardsticks  peak memory (MB)")
     for hour in range(hours):
         print(
             f"{hour + 1:4}  {points[hour]:6}  {meter.cpu[hour]:7.1f}  {pace[hour]:16.1f}  "
-            f"{meter.memory[hour]:16.1f}"
+            f"{fair[hour]:13.1f}  {meter.memory[hour]:16.1f}"
         )
     faults = ", ".join(f"{kinds.count(k)} {k}" for k in ("ion_dark", "underflow", "disconnect"))
     print(f"\n{len(entries)} whole scans, {poor} with a poor fit; events: {faults}")
@@ -135,7 +149,7 @@ def benchmark(hours: int) -> int:
             meter.memory[-1] - meter.memory[0],
             MOST_GROWTH,
         ),
-        ("CPU time a point, last hour over first", pace[-1] / pace[0], MOST_SLOWING),
+        ("yardsticks a point, last hour over first", fair[-1] / fair[0], MOST_SLOWING),
     )
     for name, value, most in targets:
         print(
