@@ -1,10 +1,24 @@
-"""Results, their fits, and what is drawn from them. Needs neither ARTIQ nor Qt."""
+"""Results and their fits. Needs neither ARTIQ nor Qt."""
 
-from taskseq_core.analysis.crosstalk import crosstalk_from_scan
-from taskseq_core.analysis.estimates import Estimate, Fit
-from taskseq_core.analysis.files import read_result
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from taskseq_core.analysis.fits import fit
-from taskseq_core.analysis.plots import figure
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.estimates import Estimate, Fit
+from taskseq_core.analysis.results.files import read_result
+from taskseq_core.analysis.results.result import Result
+
+if TYPE_CHECKING:
+    from taskseq_core.plots.figure import figure
+    from taskseq_core.scans.beam_crosstalk import crosstalk_from_scan
 
 __all__ = ["Estimate", "Fit", "Result", "crosstalk_from_scan", "figure", "fit", "read_result"]
+
+# Public here, and at home in packages that themselves import this one.
+_HOMES = {"figure": "plots.figure", "crosstalk_from_scan": "scans.beam_crosstalk"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"taskseq_core.{_HOMES[name]}"), name)

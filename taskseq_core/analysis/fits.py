@@ -6,8 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from taskseq_core.analysis.estimates import Fit
-from taskseq_core.analysis.likelihood import PoorFit, Values
+from taskseq_core.analysis.fitting.likelihood import PoorFit, Values
 from taskseq_core.analysis.models import (
     detection,
     frequency,
@@ -17,7 +16,8 @@ from taskseq_core.analysis.models import (
     rabi,
     ramsey,
 )
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.estimates import Fit
+from taskseq_core.analysis.results.result import Result
 
 _MODELS = {
     "inversion": inversion,

@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyqtgraph.Qt import QtWidgets
 
-from taskseq_core.analysis.traces import HistogramModel, PlotModel
 from taskseq_core.applets.drawing import label_axes, new_plot
 from taskseq_core.applets.legend import Legend
 from taskseq_core.applets.view import ResultView
+from taskseq_core.plots.models import HistogramModel, PlotModel
 
 
 class ChartView(ResultView):

@@ -5,13 +5,13 @@ import sys
 import numpy as np
 import pyqtgraph as pg
 
-from taskseq_core.analysis import palette
-from taskseq_core.analysis.result import Result
-from taskseq_core.analysis.traces import Histogram, histogram_model
+from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.chart import ChartView
 from taskseq_core.applets.drawing import faint, frame, line, pen
 from taskseq_core.applets.launch import launch
 from taskseq_core.applets.legend import Entry
+from taskseq_core.plots import palette
+from taskseq_core.plots.models import Histogram, histogram_model
 
 # The foot of the bars on a log scale, in shots: a bin with one shot must stand above it.
 _FLOOR = 0.5

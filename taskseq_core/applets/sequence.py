@@ -7,14 +7,14 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtWidgets
 
-from taskseq_core.analysis import palette
-from taskseq_core.analysis.geometry import Geometry, geometries, geometry, project, sphere_lines
-from taskseq_core.analysis.result import Result
-from taskseq_core.analysis.traces import title
+from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.drawing import faint, frame, label_axes, line, new_plot, pen, shortened
 from taskseq_core.applets.launch import launch
 from taskseq_core.applets.view import ResultView
 from taskseq_core.errors import InputError
+from taskseq_core.plots import palette
+from taskseq_core.plots.geometry import Geometry, geometries, geometry, project, sphere_lines
+from taskseq_core.plots.models import title
 from taskseq_core.sequences import Sequence
 
 _MICROSECOND = 1e-6

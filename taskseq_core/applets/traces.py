@@ -5,12 +5,12 @@ import sys
 import numpy as np
 import pyqtgraph as pg
 
-from taskseq_core.analysis.result import Result
-from taskseq_core.analysis.traces import Trace, plot_model
+from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.chart import ChartView
 from taskseq_core.applets.drawing import SYMBOLS, frame, line, pen
 from taskseq_core.applets.launch import launch
 from taskseq_core.applets.legend import Entry
+from taskseq_core.plots.models import Trace, plot_model
 
 
 class TracesView(ChartView):

@@ -9,8 +9,8 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from taskseq_core.analysis.datasets import PREFIX, REQUIRED
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.datasets import PREFIX, REQUIRED
+from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.drawing import TextLabel
 from taskseq_core.errors import InputError
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from taskseq_core.bench.chips.spi import Spi
 from taskseq_core.bench.chips.ttl import Ttl
 from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.optics import Change, Optics
+from taskseq_core.bench.physics.optics import Change, Optics
 from taskseq_core.bench.wiring import Wiring
 
 _MAX_OUTCOMES = 64

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taskseq_core.bench.chips.ttl import Ttl
-from taskseq_core.bench.ion import rotation
-from taskseq_core.bench.optics import Light
+from taskseq_core.bench.physics.ion import rotation
+from taskseq_core.bench.physics.optics import Light
 
 if TYPE_CHECKING:
-    from taskseq_core.bench.core import Core
+    from taskseq_core.bench.core.device import Core
 
 
 class NamedEvent(NamedTuple):

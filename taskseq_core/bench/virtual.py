@@ -7,9 +7,10 @@ from dataclasses import asdict, fields
 from pathlib import Path
 from typing import Any, NoReturn
 
-from taskseq_core import lab_options, roles
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.truth import Faults, Truth
+from taskseq_core.config import options as lab_options
+from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 
 _CORE_MODULE = "taskseq_core.bench.core"

@@ -5,16 +5,17 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from taskseq_core import lab_options, roles
-from taskseq_core.bench import trap
 from taskseq_core.bench.chips.ad9910 import Ad9910, Output
 from taskseq_core.bench.chips.eeprom import Eeproms
 from taskseq_core.bench.chips.spi import Board, Spi
 from taskseq_core.bench.chips.ttl import Counter, Ttl, Unconnected
 from taskseq_core.bench.chips.urukul import Urukul
 from taskseq_core.bench.chips.zotino import Zotino
-from taskseq_core.bench.optics import Optics
+from taskseq_core.bench.physics import trap
+from taskseq_core.bench.physics.optics import Optics
 from taskseq_core.bench.truth import Truth
+from taskseq_core.config import options as lab_options
+from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 
 _BEAMS = {roles.COOLING: "cooling", roles.PUMP: "pump", roles.REPUMP: "repump"}

@@ -7,8 +7,8 @@ from taskseq_core.cli.description import USUAL_CROSSTALK, Sheet
 from taskseq_core.cli.family import add_options, option_from
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_list
-from taskseq_core.sequences.families import Design
-from taskseq_core.sequences.files import format_sequence, read_sequence
+from taskseq_core.sequences.families.catalogue import Design
+from taskseq_core.sequences.files.formats import format_sequence, read_sequence
 
 MAX_CROSSTALK = 2
 

@@ -7,9 +7,11 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from taskseq_core import lab_options, roles
 from taskseq_core.bench import make_virtual
 from taskseq_core.bench.virtual import is_virtual
+from taskseq_core.config import options as lab_options
+from taskseq_core.config import roles
+from taskseq_core.config.store import load_settings, settings_from
 from taskseq_core.errors import InputError
 from taskseq_core.runner.shipped import (
     DATASET_FILE,
@@ -19,7 +21,6 @@ from taskseq_core.runner.shipped import (
     load_device_db,
 )
 from taskseq_core.timing.electrodes import Electrodes
-from taskseq_core.timing.store import load_settings, settings_from
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

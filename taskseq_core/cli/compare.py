@@ -6,18 +6,18 @@ import math
 from pathlib import Path
 from typing import Any
 
-from taskseq_core.analysis.images import plot_format, save_figure
 from taskseq_core.cli.description import gate_text, probability
 from taskseq_core.cli.family import add_options, add_scan_arguments, crosstalk_from, flag
 from taskseq_core.cli.search_progress import search_progress
 from taskseq_core.errors import InputError
-from taskseq_core.figures.comparison import comparison_figure
 from taskseq_core.inputs import parse_number, parse_time
 from taskseq_core.inputs.alignment import aligned
 from taskseq_core.inputs.quantities import FREQUENCY, parse_frequency, split_quantity
+from taskseq_core.plots.images import plot_format, save_figure
+from taskseq_core.plots.theory.comparison import comparison_figure
 from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.comparison import Comparison, Lab, compare
-from taskseq_core.sequences.options import OPTIONS, Options, read_options
+from taskseq_core.sequences.families.options import OPTIONS, Options, read_options
 from taskseq_core.timing import ChannelSettings, compile_program
 
 MAX_COMPARED_NEIGHBOURS = 100

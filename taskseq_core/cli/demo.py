@@ -4,9 +4,9 @@ import argparse
 from contextlib import closing
 from pathlib import Path
 
-from taskseq_core.analysis.plots import save_plot
 from taskseq_core.bench import make_virtual
 from taskseq_core.cli.running import seed, watching
+from taskseq_core.plots.figure import save_plot
 from taskseq_core.runner.shipped import LAB, experiment_file, load_device_db
 
 _FIGURES = {

@@ -9,7 +9,7 @@ from taskseq_core.errors import InputError
 from taskseq_core.inputs.alignment import aligned
 from taskseq_core.sequences import GAPLESS_PULSE_TIME
 from taskseq_core.sequences.description import PROBE, Description, describe
-from taskseq_core.sequences.families import Design, plain_pulse
+from taskseq_core.sequences.families.catalogue import Design, plain_pulse
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.series import MAX_ORDER
 from taskseq_core.timing import ChannelSettings, compile_program

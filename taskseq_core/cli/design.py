@@ -8,7 +8,7 @@ from taskseq_core.cli.family import add_family_arguments, design_from, option_fr
 from taskseq_core.cli.sources import check_out
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import write_file
-from taskseq_core.sequences.files import FORMATS, format_sequence
+from taskseq_core.sequences.files.formats import FORMATS, format_sequence
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from taskseq_core.analysis.export import csv_parts
+    from taskseq_core.plots.export import csv_parts
 
     with closing(Sources(args)) as sources:
         table = csv_parts(sources.scans())

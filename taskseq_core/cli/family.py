@@ -9,8 +9,8 @@ from taskseq_core.cli.search_progress import search_progress
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_length
 from taskseq_core.sequences import FAMILIES, Sequence
-from taskseq_core.sequences.families import Design, Request, family_name, unknown_family
-from taskseq_core.sequences.options import MAX_NEIGHBOURS, OPTIONS, read_whole_number
+from taskseq_core.sequences.families.catalogue import Design, Request, family_name, unknown_family
+from taskseq_core.sequences.families.options import MAX_NEIGHBOURS, OPTIONS, read_whole_number
 from taskseq_core.sequences.resolve import names_a_file, sequence_in_file
 
 

@@ -3,11 +3,11 @@
 import argparse
 from pathlib import Path
 
-from taskseq_core.analysis.images import FORMATS, save_figure
-from taskseq_core.figures.paper import FIGURES
-from taskseq_core.figures.table import COLUMNS, task1_rows
 from taskseq_core.inputs import write_file
 from taskseq_core.inputs.alignment import aligned
+from taskseq_core.plots.images import FORMATS, save_figure
+from taskseq_core.plots.theory.paper import FIGURES
+from taskseq_core.plots.theory.table import COLUMNS, task1_rows
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -24,8 +24,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from taskseq_core.analysis.plots import save_plot
-    from taskseq_core.analysis.summary import summarise
+    from taskseq_core.plots.figure import save_plot
+    from taskseq_core.plots.summary import summarise
 
     with closing(Sources(args)) as sources:
         results = sources.panels()

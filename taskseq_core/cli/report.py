@@ -17,7 +17,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from taskseq_core.night.report import write_report
+    from taskseq_core.night.report.report import write_report
 
     if not args.journal.is_file():
         raise InputError(f"{args.journal}: no such file; journals are in results/nights")

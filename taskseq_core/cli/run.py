@@ -4,10 +4,10 @@ import argparse
 from contextlib import closing
 from pathlib import Path
 
-from taskseq_core import roles
 from taskseq_core.bench import make_virtual
 from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.cli.running import seed, watching
+from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 from taskseq_core.runner.arguments import split_arguments
 from taskseq_core.runner.shipped import DATASET_FILE, device_db_path, load_device_db

@@ -5,16 +5,17 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from taskseq_core import lab_options, roles
+from taskseq_core.config import options as lab_options
+from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.alignment import aligned
 from taskseq_core.night.master import Master
 from taskseq_core.night.times import format_duration, format_moment, parse_moment, when
 
 if TYPE_CHECKING:
-    from taskseq_core.night.length import Length
-    from taskseq_core.night.plan import Plan
-    from taskseq_core.night.steps import Step
+    from taskseq_core.night.plan.length import Length
+    from taskseq_core.night.plan.plan import Plan
+    from taskseq_core.night.plan.steps import Step
     from taskseq_core.scans import Scan
     from taskseq_core.timing import Settings
 
@@ -43,10 +44,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     from taskseq_core.bench.virtual import is_virtual
-    from taskseq_core.night import shelf
-    from taskseq_core.night.length import COMPILE_TIME, estimate
-    from taskseq_core.night.plan import read_plan
-    from taskseq_core.night.submission import pack
+    from taskseq_core.night.journal import folder as shelf
+    from taskseq_core.night.plan.length import COMPILE_TIME, estimate
+    from taskseq_core.night.plan.plan import read_plan
+    from taskseq_core.night.plan.submission import pack
 
     _check_options(args)
     start = _start(args.at)
@@ -102,8 +103,8 @@ def _start(at: str | None) -> float:
 
 
 def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
+    from taskseq_core.config.store import settings_from
     from taskseq_core.runner.shipped import device_db_path, load_device_db
-    from taskseq_core.timing.store import settings_from
 
     path = device_db_path(given)
     db = load_device_db(path)
@@ -112,7 +113,7 @@ def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
 
 
 def _lab_of(master: Master) -> "tuple[dict[str, Any], Settings]":
-    from taskseq_core.timing.store import load_settings
+    from taskseq_core.config.store import load_settings
 
     return master.get_device_db(), load_settings(master, roles.ADDRESSING)
 
@@ -165,7 +166,8 @@ def _show(plan: "Plan", scans: "list[Scan]", length: "Length", start: float) -> 
 
 def _show_resumption(plan: "Plan") -> None:
     """Only the master can be sure which journal is meant, but it usually runs in this folder."""
-    from taskseq_core.night import read_night, shelf
+    from taskseq_core.night import read_night
+    from taskseq_core.night.journal import folder as shelf
 
     path = shelf.latest_journal(Path("results", shelf.FOLDER), plan)
     if path is None:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from taskseq_core.sequences.search import Progress
+from taskseq_core.sequences.search.least_area import Progress
 
 
 @contextmanager

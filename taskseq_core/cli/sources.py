@@ -49,7 +49,7 @@ class Sources:
 
     def __init__(self, args: argparse.Namespace) -> None:
         from taskseq_core.night import read_night
-        from taskseq_core.night.reader import is_journal
+        from taskseq_core.night.journal.reader import is_journal
 
         self._chosen: list[range] | None = args.scan
         self._results: dict[int, Result] = {}
@@ -81,8 +81,8 @@ class Sources:
 
     def panels(self) -> "list[Result]":
         """What to draw: of a night, the scans that were asked for, or else a sum for each step."""
-        from taskseq_core.analysis.plots import MAX_PANELS
-        from taskseq_core.night.overview import by_step, described, overview
+        from taskseq_core.night.report.overview import by_step, described, overview
+        from taskseq_core.plots.figure import MAX_PANELS
 
         results = []
         for place in self._places:
@@ -116,7 +116,7 @@ def _read_result(path: Path) -> "Result":
     import h5py
 
     from taskseq_core.analysis import read_result
-    from taskseq_core.night.schema import JOURNAL_DATASET
+    from taskseq_core.night.journal.schema import JOURNAL_DATASET
 
     result = read_result(path)
     with path.open("rb") as stream, h5py.File(stream, "r") as file:

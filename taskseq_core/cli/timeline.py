@@ -6,9 +6,9 @@ import sys
 from contextlib import closing
 from dataclasses import replace
 
-from taskseq_core import roles
 from taskseq_core.bench import Truth, record
 from taskseq_core.cli.family import add_family_arguments, sequence_from
+from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_time
 from taskseq_core.runner.shipped import load_device_db

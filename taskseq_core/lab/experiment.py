@@ -15,9 +15,9 @@ from artiq.experiment import (
     TerminationRequested,
 )
 
-from taskseq_core.analysis.summary import summarise
 from taskseq_core.inputs import parse_time
 from taskseq_core.lab.loop import ScanLoop
+from taskseq_core.plots.summary import summarise
 from taskseq_core.scans import Position, Scan
 from taskseq_core.scans.arguments import MAX_SHOTS
 

@@ -3,10 +3,11 @@
 import re
 from pathlib import Path
 
-from taskseq_core import lab_options, roles
+from taskseq_core.config import options as lab_options
+from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.modules import load_module
-from taskseq_core.lab.cycle import ShotCycle
+from taskseq_core.lab.kernels.cycle import ShotCycle
 
 
 def lab_folder() -> Path:

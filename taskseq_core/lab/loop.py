@@ -7,19 +7,20 @@ from typing import Any
 
 from artiq.experiment import HasEnvironment, RTIOOverflow, RTIOUnderflow
 
-from taskseq_core import roles
 from taskseq_core.analysis import Fit, Result, fit
+from taskseq_core.config import roles
+from taskseq_core.config.identity import core_name
+from taskseq_core.config.store import load_settings, store_settings
 from taskseq_core.errors import RunError
-from taskseq_core.lab.board import Board
-from taskseq_core.lab.feed import Feed, Patience, Surroundings, Witness
 from taskseq_core.lab.folder import cycle_class, lab_folder
-from taskseq_core.lab.player import GatePlayer
-from taskseq_core.lab.shots import ShotRunner
-from taskseq_core.lab.transport import NoTransport, Transport
+from taskseq_core.lab.kernels.player import GatePlayer
+from taskseq_core.lab.kernels.shots import ShotRunner
+from taskseq_core.lab.kernels.transport import NoTransport, Transport
+from taskseq_core.lab.live_datasets import Board
+from taskseq_core.lab.point_queue import Feed, Patience, Surroundings, Witness
 from taskseq_core.scans import Request, Scan
 from taskseq_core.scans.scan import outermost_positions
 from taskseq_core.timing import Settings
-from taskseq_core.timing.store import load_settings, store_settings
 
 logger = logging.getLogger(__name__)
 
@@ -66,11 +67,10 @@ class ScanLoop(HasEnvironment):
         self.board.open_applets()
 
     def new_result(self, scan: Scan) -> Result:
-        core = type(self.core)
         geometry = {}
         if isinstance(self.transport, Transport):
             geometry["beam_angle"] = self.transport.electrodes.trap.beam_angle
-        return scan.new_result(f"{core.__module__}.{core.__name__}", **geometry)
+        return scan.new_result(core_name(self.get_device_db()), **geometry)
 
     def kernels(self, scan: Scan) -> Iterable[Any]:
         """Every kernel that `measure` may start, ready to be compiled."""

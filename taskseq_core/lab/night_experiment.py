@@ -8,17 +8,18 @@ from typing import Any
 
 from artiq.experiment import HasEnvironment
 
-from taskseq_core import roles
+from taskseq_core.config import roles
+from taskseq_core.config.store import load_settings
 from taskseq_core.errors import InputError
 from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.loop import ScanLoop
-from taskseq_core.lab.night import Conductor
-from taskseq_core.night import read_night, shelf
-from taskseq_core.night.journal import Journal
-from taskseq_core.night.plan import read_plan
-from taskseq_core.night.schema import JOURNAL_DATASET
-from taskseq_core.night.submission import Submission, unpack
-from taskseq_core.timing.store import load_settings
+from taskseq_core.lab.night_runner import Conductor
+from taskseq_core.night import read_night
+from taskseq_core.night.journal import folder as shelf
+from taskseq_core.night.journal.schema import JOURNAL_DATASET
+from taskseq_core.night.journal.writer import Journal
+from taskseq_core.night.plan.plan import read_plan
+from taskseq_core.night.plan.submission import Submission, unpack
 
 logger = logging.getLogger(__name__)
 
@@ -79,7 +80,7 @@ class NightExperiment(HasEnvironment):
         if not hasattr(self, "journal_file"):
             return
         try:
-            from taskseq_core.night.report import write_report
+            from taskseq_core.night.report.report import write_report
 
             print(f"Report: {write_report(self.journal_file)}")
         except Exception as error:  # it must not hide why the night stopped

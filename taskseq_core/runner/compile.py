@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from taskseq_core import roles
 from taskseq_core.bench import make_virtual
+from taskseq_core.config import roles
 from taskseq_core.errors import RunError
 from taskseq_core.runner.session import Session
 

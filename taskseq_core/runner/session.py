@@ -10,9 +10,9 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
-from taskseq_core import roles
 from taskseq_core.bench import standin
 from taskseq_core.bench.virtual import is_virtual
+from taskseq_core.config import roles
 from taskseq_core.errors import InputError, RunError
 from taskseq_core.inputs import write_file
 from taskseq_core.inputs.modules import load_module

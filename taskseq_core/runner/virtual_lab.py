@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from taskseq_core.bench import make_virtual, record
-from taskseq_core.bench.optics import Light
+from taskseq_core.bench.physics.optics import Light
 from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import load_device_db
 

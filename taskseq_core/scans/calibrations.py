@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from taskseq_core.config.settings import Settings
 from taskseq_core.inputs.bounds import number, whole
 from taskseq_core.scans.arguments import MAX_POINTS, axis, evenly
 from taskseq_core.scans.scan import Point, Scan
 from taskseq_core.sequences import Sequence
-from taskseq_core.timing.settings import Settings
 
 _NS = 1e-9
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2

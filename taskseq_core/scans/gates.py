@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
+from taskseq_core.config.settings import Settings
 from taskseq_core.inputs import parse_angle
 from taskseq_core.inputs.bounds import number
 from taskseq_core.scans.arguments import axis, evenly
 from taskseq_core.scans.scan import Point, Scan
 from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.resolve import resolve_sequences
-from taskseq_core.timing.settings import Settings
 
 MAX_EPSILON = 1000.0
 MAX_REPETITIONS = 1000

@@ -7,13 +7,13 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.result import Result
+from taskseq_core.config.settings import ChannelSettings, Settings
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.bounds import whole
 from taskseq_core.scans.arguments import MAX_SHOTS, check_shots
 from taskseq_core.sequences import Sequence
 from taskseq_core.timing.program import check_size
-from taskseq_core.timing.settings import ChannelSettings, Settings
 
 
 @dataclass(frozen=True)

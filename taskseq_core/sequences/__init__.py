@@ -1,11 +1,11 @@
 """Composite pulse sequences: what they do, how to transform them, and how to design them."""
 
-from taskseq_core.sequences.classic import n2j, with_corpse
-from taskseq_core.sequences.dilated import Transformed, optimise_dilation
-from taskseq_core.sequences.families import FAMILIES, design
-from taskseq_core.sequences.files import read_sequence, write_sequence
-from taskseq_core.sequences.maps import Map, dilation, rotation, wrap
-from taskseq_core.sequences.qutip_export import to_qutip
+from taskseq_core.sequences.families.catalogue import FAMILIES, design
+from taskseq_core.sequences.families.classic import n2j, with_corpse
+from taskseq_core.sequences.families.dilated import Transformed, optimise_dilation
+from taskseq_core.sequences.families.maps import Map, dilation, rotation, wrap
+from taskseq_core.sequences.files.formats import read_sequence, write_sequence
+from taskseq_core.sequences.files.qutip_export import to_qutip
 from taskseq_core.sequences.register import Beam, Register
 from taskseq_core.sequences.sequence import GAPLESS_PULSE_TIME, MAX_PULSES, Sequence
 from taskseq_core.sequences.terms import (

@@ -9,8 +9,8 @@ import numpy as np
 
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import su2
-from taskseq_core.sequences.families import Request
-from taskseq_core.sequences.options import MIN_INFIDELITY, Options
+from taskseq_core.sequences.families.catalogue import Request
+from taskseq_core.sequences.families.options import MIN_INFIDELITY, Options
 from taskseq_core.sequences.sequence import Sequence
 
 _FIXED = ("simple", "sk1", "task1-tmin", "task1-emin", "nb1", "n4", "pb1", "tnb1")

@@ -9,10 +9,15 @@ from typing import TypeVar
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.text import quote
-from taskseq_core.sequences.classic import with_corpse
-from taskseq_core.sequences.families import Request, family_name, family_options, unknown_family
-from taskseq_core.sequences.files import read_sequence
-from taskseq_core.sequences.options import read_options, read_switch
+from taskseq_core.sequences.families.catalogue import (
+    Request,
+    family_name,
+    family_options,
+    unknown_family,
+)
+from taskseq_core.sequences.families.classic import with_corpse
+from taskseq_core.sequences.families.options import read_options, read_switch
+from taskseq_core.sequences.files.formats import read_sequence
 from taskseq_core.sequences.sequence import Sequence
 
 MAX_ENTRIES = 100

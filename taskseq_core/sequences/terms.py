@@ -3,10 +3,10 @@
 import numpy as np
 
 from taskseq_core.sequences import series
-from taskseq_core.sequences.options import read_whole_number
+from taskseq_core.sequences.families.options import read_whole_number
+from taskseq_core.sequences.search.toggling import Frame
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
-from taskseq_core.sequences.toggling import Frame
 
 MAX_TERMS = 64
 

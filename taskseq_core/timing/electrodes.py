@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from taskseq_core.config.options import Trap
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.voltages import read_voltage_table
-from taskseq_core.lab_options import Trap
 
 VOLTS_PER_CODE = 20 / 2**16
 _ZERO = 0x8000

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from taskseq_core.config.settings import ChannelSettings
 from taskseq_core.sequences import Sequence
-from taskseq_core.timing.settings import ChannelSettings
 from taskseq_core.timing.words import (
     CLOSE,
     COARSE_MU,

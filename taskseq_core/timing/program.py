@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
+from taskseq_core.config.settings import ChannelSettings
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import MAX_PULSES, Sequence
 from taskseq_core.timing.opening import Opening, Pulse, lay_out
-from taskseq_core.timing.settings import ChannelSettings
 from taskseq_core.timing.words import Step, amplitude_word, frequency_word
 
 MAX_DURATION = 1.0  # seconds of light; keeps every time within 32 bits

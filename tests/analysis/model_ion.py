@@ -11,7 +11,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from taskseq_core.analysis import fit
-from taskseq_core.timing.settings import Settings
+from taskseq_core.config.settings import Settings
 
 GAP = 1.6e-6
 BENCH = "taskseq_core.bench.Core"

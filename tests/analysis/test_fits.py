@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 
 from taskseq_core import InputError
 from taskseq_core.analysis import crosstalk_from_scan, fit
-from taskseq_core.analysis.summary import summarise
-from taskseq_core.analysis.traces import histogram_model
+from taskseq_core.config.settings import Settings
+from taskseq_core.plots.models import histogram_model
+from taskseq_core.plots.summary import summarise
 from taskseq_core.scans import (
     EXPERIMENTS,
     Detection,
@@ -21,7 +22,6 @@ from taskseq_core.scans import (
     Rabi,
     Ramsey,
 )
-from taskseq_core.timing.settings import Settings
 
 UNTUNED = Ion(pi_time=6.5e-6, frequency=200.05e6, bright_counts=22.0, dark_counts=2.0)
 CASES = {

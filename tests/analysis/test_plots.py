@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from scipy.stats import binomtest
 
 from taskseq_core import InputError, design
-from taskseq_core.analysis.geometry import geometry, project
-from taskseq_core.analysis.images import render
-from taskseq_core.analysis.intervals import binomial_interval
-from taskseq_core.analysis.plots import figure
-from taskseq_core.analysis.summary import summarise
-from taskseq_core.analysis.traces import plot_model
+from taskseq_core.analysis.results.intervals import binomial_interval
+from taskseq_core.plots.figure import figure
+from taskseq_core.plots.geometry import geometry, project
+from taskseq_core.plots.images import render
+from taskseq_core.plots.models import plot_model
+from taskseq_core.plots.summary import summarise
 from taskseq_core.scans import EXPERIMENTS, Detection, Inversion, Position
 
 SMALL = Inversion("simple,sk1", epsilon=(1.0, 0.0, 0.5))

@@ -8,11 +8,11 @@ from hypothesis import strategies as st
 
 from taskseq_core import InputError
 from taskseq_core.analysis import Estimate, Result, read_result
-from taskseq_core.analysis.export import csv_parts
-from taskseq_core.analysis.summary import summarise
-from taskseq_core.analysis.traces import histogram_model
+from taskseq_core.config.settings import Settings
+from taskseq_core.plots.export import csv_parts
+from taskseq_core.plots.models import histogram_model
+from taskseq_core.plots.summary import summarise
 from taskseq_core.scans import EXPERIMENTS, Inversion
-from taskseq_core.timing.settings import Settings
 
 SMALL = Inversion("simple,sk1", epsilon=(1.0, 0.0, 0.5), shots=4)
 

@@ -9,9 +9,9 @@ from dataclasses import asdict
 import numpy as np
 import pytest
 
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.result import Result
+from taskseq_core.config.settings import Settings
 from taskseq_core.sequences import Sequence
-from taskseq_core.timing.settings import Settings
 
 VIEWS = {"traces": "TracesView", "histogram": "HistogramView", "sequence": "SequenceView"}
 SK1_PHASE = math.acos(-1 / 4)

@@ -3,7 +3,7 @@
 import pytest
 from analysis.model_ion import Ion
 
-from taskseq_core.analysis.traces import histogram_model, plot_model
+from taskseq_core.plots.models import histogram_model, plot_model
 from taskseq_core.scans import EXPERIMENTS
 
 

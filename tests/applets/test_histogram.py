@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from taskseq_core.analysis.estimates import Fit
+from taskseq_core.analysis.results.estimates import Fit
 
 
 def test_bars_count_the_shots(open_view, scan, items):

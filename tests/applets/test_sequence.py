@@ -3,9 +3,9 @@ import math
 import numpy as np
 import pytest
 
+from taskseq_core.config.settings import Settings
 from taskseq_core.scans import Ramsey
 from taskseq_core.sequences import MAX_PULSES, Sequence
-from taskseq_core.timing.settings import Settings
 
 
 def choose(view, label):

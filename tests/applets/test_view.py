@@ -9,7 +9,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from taskseq_core.analysis.estimates import Fit
+from taskseq_core.analysis.results.estimates import Fit
 
 MODULES = ["traces", "histogram", "sequence"]
 every_view = pytest.mark.parametrize("module", MODULES)

@@ -9,7 +9,7 @@ import pytest
 import qutip
 
 from taskseq_core.bench import Truth
-from taskseq_core.bench.ion import Ion
+from taskseq_core.bench.physics.ion import Ion
 
 QUIET = Truth().without_noise()
 RABI = math.pi / 5e-6

@@ -6,7 +6,7 @@ import pytest
 
 from taskseq_core import Sequence, design
 from taskseq_core.cli.main import main
-from taskseq_core.sequences.files import write_sequence
+from taskseq_core.sequences.files.formats import write_sequence
 
 
 @pytest.fixture

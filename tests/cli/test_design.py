@@ -11,7 +11,7 @@ from taskseq_core import design
 from taskseq_core.analysis import read_result
 from taskseq_core.cli.main import main
 from taskseq_core.scans import Position
-from taskseq_core.sequences.files import read_sequence
+from taskseq_core.sequences.files.formats import read_sequence
 
 
 @pytest.fixture(autouse=True)

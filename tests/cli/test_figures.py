@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from taskseq_core.cli.main import main
-from taskseq_core.figures import paper
+from taskseq_core.plots.theory import paper
 
 PAPERS_TABLE = Path(__file__).parents[1] / "data" / "task1_table.csv"
 

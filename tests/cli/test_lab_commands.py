@@ -13,7 +13,7 @@ import pytest
 
 from taskseq_core.analysis import read_result
 from taskseq_core.cli.main import main
-from taskseq_core.lab.feed import Feed
+from taskseq_core.lab.point_queue import Feed
 from taskseq_core.runner.session import ON_STAND_IN
 
 QUICK = ["sequences=simple,task1-tmin", "epsilon=0.5,1", "shots=20"]

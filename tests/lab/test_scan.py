@@ -13,10 +13,10 @@ from taskseq_core import InputError, design
 from taskseq_core.bench import Faults, Truth, make_virtual
 from taskseq_core.errors import RunError
 from taskseq_core.lab import GatePlayer, ShotCycle
-from taskseq_core.lab.feed import Feed
+from taskseq_core.lab.point_queue import Feed
 from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import LAB
-from taskseq_core.sequences.files import write_sequence
+from taskseq_core.sequences.files.formats import write_sequence
 from taskseq_core.testing import Bench
 
 SHORT = {"sequences": "simple,task1-tmin", "epsilon": [0.1, 0.5, 0.8, 1.0], "shots": 60}

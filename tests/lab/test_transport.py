@@ -6,7 +6,8 @@ import pytest
 from crates import real_crate
 
 from taskseq_core import InputError
-from taskseq_core.bench import Faults, Truth, make_virtual, trap
+from taskseq_core.bench import Faults, Truth, make_virtual
+from taskseq_core.bench.physics import trap
 from taskseq_core.inputs.voltages import read_voltage_table
 from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import LAB

@@ -29,9 +29,10 @@ from night.nights import (
 from taskseq_core.bench import Faults, Truth
 from taskseq_core.cli.main import main
 from taskseq_core.errors import RunError
-from taskseq_core.night import read_night, report
-from taskseq_core.night.drift import readings
-from taskseq_core.night.overview import by_step, overview
+from taskseq_core.night import read_night
+from taskseq_core.night.report import report
+from taskseq_core.night.report.drift import readings
+from taskseq_core.night.report.overview import by_step, overview
 from taskseq_core.testing import Bench
 
 # A name that every file system takes; the plan's comment holds the rest.

@@ -23,10 +23,11 @@ from night.nights import (
 
 from taskseq_core.bench import Faults, Truth
 from taskseq_core.errors import InputError, RunError
-from taskseq_core.night import journal, read_night
-from taskseq_core.night.gaps import find_gaps
-from taskseq_core.night.length import estimate
-from taskseq_core.night.plan import read_plan
+from taskseq_core.night import read_night
+from taskseq_core.night.journal import writer as journal
+from taskseq_core.night.plan.length import estimate
+from taskseq_core.night.plan.plan import read_plan
+from taskseq_core.night.report.gaps import find_gaps
 from taskseq_core.scans import EXPERIMENTS
 from taskseq_core.timing import Settings
 

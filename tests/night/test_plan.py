@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 from night.nights import SMALL, write_plan
 
 from taskseq_core.errors import InputError
-from taskseq_core.night import submission
-from taskseq_core.night.agenda import Agenda
-from taskseq_core.night.plan import MAX_STEPS, parse_plan, read_plan
+from taskseq_core.night.plan import submission
+from taskseq_core.night.plan.agenda import Agenda
+from taskseq_core.night.plan.plan import MAX_STEPS, parse_plan, read_plan
 from taskseq_core.night.times import format_duration, parse_moment, when
 from taskseq_core.scans import EXPERIMENTS, Ramsey
 from taskseq_core.timing import Settings

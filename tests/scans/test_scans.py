@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from taskseq_core import InputError, design
+from taskseq_core.config.settings import Settings
 from taskseq_core.scans import (
     EXPERIMENTS,
     Detection,
@@ -19,9 +20,8 @@ from taskseq_core.scans import (
     Rabi,
     Ramsey,
 )
-from taskseq_core.sequences.files import write_sequence
+from taskseq_core.sequences.files.formats import write_sequence
 from taskseq_core.timing.program import compile_program
-from taskseq_core.timing.settings import Settings
 
 SETTINGS = Settings()
 

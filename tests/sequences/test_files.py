@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import MAX_PULSES, Sequence
-from taskseq_core.sequences.files import (
+from taskseq_core.sequences.files.formats import (
     FORMATS,
     format_sequence,
     from_dict,

@@ -9,9 +9,9 @@ from sequences import oracle
 
 from taskseq_core import InputError, Sequence, design
 from taskseq_core.sequences import GAPLESS_PULSE_TIME
-from taskseq_core.sequences.conditions import Conditions, infidelity_peaks
-from taskseq_core.sequences.equations import Ball, Equations
 from taskseq_core.sequences.gate import Gate
+from taskseq_core.sequences.search.conditions import Conditions, infidelity_peaks
+from taskseq_core.sequences.search.equations import Ball, Equations
 from taskseq_core.timing import ChannelSettings, compile_program
 
 

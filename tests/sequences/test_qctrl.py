@@ -6,7 +6,7 @@ import pytest
 
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import Sequence
-from taskseq_core.sequences.files import format_sequence, read_sequence
+from taskseq_core.sequences.files.formats import format_sequence, read_sequence
 
 # Three segments at 2 pi x 250 kHz, where a pi pulse lasts 2 us.
 AREAS, PHASES = [pi / 2, pi, 3 * pi], [0.4, -2.0, 3.0]

@@ -7,7 +7,7 @@ import pytest
 
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import Sequence
-from taskseq_core.sequences.qutip_export import to_qutip
+from taskseq_core.sequences.files.qutip_export import to_qutip
 
 GATE = Sequence([0.3, 2 * pi, 1.1, 0.05, 4.0], [0.2, 2.0, -1.0, 3.0, 5.0])
 

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from taskseq_core import InputError, design
-from taskseq_core.sequences.files import write_sequence
+from taskseq_core.sequences.files.formats import write_sequence
 from taskseq_core.sequences.resolve import resolve_sequences
 
 

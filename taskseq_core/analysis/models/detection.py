@@ -9,10 +9,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from taskseq_core.analysis import verdict
-from taskseq_core.analysis.estimates import Estimate, Fit
-from taskseq_core.analysis.likelihood import PoorFit, Solution, Values, maximise
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.fitting import verdict
+from taskseq_core.analysis.fitting.likelihood import PoorFit, Solution, Values, maximise
+from taskseq_core.analysis.results.estimates import Estimate, Fit
+from taskseq_core.analysis.results.result import Result
 
 _LEAST_SHOTS = 50
 _LEAST_DARK_SHOTS = 20

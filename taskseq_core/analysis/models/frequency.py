@@ -3,9 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taskseq_core.analysis import verdict
-from taskseq_core.analysis.estimates import Estimate, Fit
-from taskseq_core.analysis.likelihood import (
+from taskseq_core.analysis.fitting import verdict
+from taskseq_core.analysis.fitting.likelihood import (
     Values,
     fit_traces,
     grid,
@@ -13,7 +12,8 @@ from taskseq_core.analysis.likelihood import (
     grid_minima,
     require_points,
 )
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.estimates import Estimate, Fit
+from taskseq_core.analysis.results.result import Result
 
 # The true Rabi frequency over the stored one.
 _RATE = (0.45, 1.8)

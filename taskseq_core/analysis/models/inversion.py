@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from taskseq_core.analysis import verdict
-from taskseq_core.analysis.estimates import Estimate, Fit
-from taskseq_core.analysis.likelihood import PoorFit, Values, fit_traces, maximise
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.fitting import verdict
+from taskseq_core.analysis.fitting.likelihood import PoorFit, Values, fit_traces, maximise
+from taskseq_core.analysis.results.estimates import Estimate, Fit
+from taskseq_core.analysis.results.result import Result
 
 _LEAST_POINTS = 3
 _AREA_TOLERANCE = 0.01

@@ -7,9 +7,8 @@ Rabi frequency, is fitted too, so a wrong pi time does not move the answer.
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taskseq_core.analysis import verdict
-from taskseq_core.analysis.estimates import Fit
-from taskseq_core.analysis.likelihood import (
+from taskseq_core.analysis.fitting import verdict
+from taskseq_core.analysis.fitting.likelihood import (
     Values,
     fit_traces,
     grid,
@@ -17,7 +16,8 @@ from taskseq_core.analysis.likelihood import (
     grid_minima,
     require_points,
 )
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.estimates import Fit
+from taskseq_core.analysis.results.result import Result
 
 _RATE = (0.6, 1.6)
 _TRACES = ("few", "many")

@@ -10,9 +10,8 @@ import math
 
 import numpy as np
 
-from taskseq_core.analysis import verdict
-from taskseq_core.analysis.estimates import Estimate, Fit
-from taskseq_core.analysis.likelihood import (
+from taskseq_core.analysis.fitting import verdict
+from taskseq_core.analysis.fitting.likelihood import (
     PoorFit,
     Solution,
     Values,
@@ -21,7 +20,8 @@ from taskseq_core.analysis.likelihood import (
     grid_minima,
     require_points,
 )
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.estimates import Estimate, Fit
+from taskseq_core.analysis.results.result import Result
 
 _PEAK = (0.3, 3.0)
 

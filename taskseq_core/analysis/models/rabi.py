@@ -6,9 +6,8 @@ one by `lost`, each piece is that much short, so the chopped rate is rate (1 - l
 
 import numpy as np
 
-from taskseq_core.analysis import verdict
-from taskseq_core.analysis.estimates import Fit
-from taskseq_core.analysis.likelihood import (
+from taskseq_core.analysis.fitting import verdict
+from taskseq_core.analysis.fitting.likelihood import (
     Values,
     fit_traces,
     grid,
@@ -16,7 +15,8 @@ from taskseq_core.analysis.likelihood import (
     grid_minima,
     require_points,
 )
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.estimates import Fit
+from taskseq_core.analysis.results.result import Result
 
 _RATE = (0.3, 2.5)
 _CHOPPED_RATE = (0.1, 2.7)

@@ -13,9 +13,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taskseq_core.analysis import verdict
-from taskseq_core.analysis.estimates import Estimate, Fit
-from taskseq_core.analysis.likelihood import (
+from taskseq_core.analysis.fitting import verdict
+from taskseq_core.analysis.fitting.likelihood import (
     Solution,
     Values,
     fit_traces,
@@ -24,7 +23,8 @@ from taskseq_core.analysis.likelihood import (
     grid_minima,
     require_points,
 )
-from taskseq_core.analysis.result import Result
+from taskseq_core.analysis.results.estimates import Estimate, Fit
+from taskseq_core.analysis.results.result import Result
 from taskseq_core.sequences import Sequence, su2
 
 _NAMES = ("z", "drift", "phase", "contrast", "decay")

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.optics import Optics
+from taskseq_core.bench.physics.optics import Optics
 
 _CFR1, _CFR2, _CFR3, _AUX_DAC, _PROFILE0, _RAM = 0x00, 0x01, 0x02, 0x03, 0x0E, 0x16
 _READ = 0x80

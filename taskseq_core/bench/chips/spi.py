@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.optics import Optics
+from taskseq_core.bench.physics.optics import Optics
 
 _CONFIG_ADDRESS = 1
 _OFFLINE, _END, _INPUT = 0x01, 0x02, 0x04

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.optics import Optics
+from taskseq_core.bench.physics.optics import Optics
 
 _LEVEL, _DIRECTION, _SENSITIVITY, _SAMPLE = range(4)
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from taskseq_core.bench.chips.ad9910 import Ad9910
 from taskseq_core.bench.chips.ttl import Ttl
 from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.optics import Optics
+from taskseq_core.bench.physics.optics import Optics
 
 _CONFIGURATION, _ATTENUATORS, _FIRST_DDS = 1, 2, 4  # chip selects
 _SPI_MODE = 0x08  # chip select is active high

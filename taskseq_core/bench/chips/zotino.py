@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.optics import Optics
+from taskseq_core.bench.physics.optics import Optics
 
 _DAC_SELECT = 1
 _SPI_MODE = 0x20  # data is sampled on the second clock edge

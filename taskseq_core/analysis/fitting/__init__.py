@@ -1,0 +1,1 @@
+"""Maximum-likelihood fits, and the verdicts on them."""

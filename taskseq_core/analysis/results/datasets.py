@@ -1,0 +1,157 @@
+"""Checks the `taskseq.` datasets, live or from a file, and turns them into a result's fields."""
+
+import json
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from taskseq_core.analysis.kinds import KINDS
+from taskseq_core.analysis.results.estimates import Fit
+from taskseq_core.errors import InputError
+from taskseq_core.sequences import Sequence
+from taskseq_core.sequences.files.formats import from_dict
+
+FORMAT_VERSION = 1
+PREFIX = "taskseq."
+REQUIRED = (
+    "format_version",
+    "kind",
+    "x",
+    "labels",
+    "inversion",
+    "shots",
+    "time",
+    "histogram",
+    "sequences",
+    "settings",
+    "parameters",
+    "core",
+)
+OPTIONAL = ("counts", "fit")
+_SETTINGS = ("pi_time", "frequency", "aom_order", "rise_time", "threshold")
+
+
+def check_version(version: Any) -> None:
+    if not isinstance(version, int | np.integer) or version < 1:
+        raise InputError(f"{PREFIX}format_version is not a version number")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"the result has format version {version}, and this taskseq reads up to "
+            f"{FORMAT_VERSION}: upgrade taskseq"
+        )
+
+
+def read_fields(datasets: Mapping[str, Any]) -> dict[str, Any]:
+    """The arguments of `Result`. The arrays are copies."""
+    stored = {name: datasets.get(PREFIX + name) for name in REQUIRED + OPTIONAL}
+    if stored["format_version"] is not None:
+        check_version(stored["format_version"])
+    if absent := [PREFIX + name for name in REQUIRED if stored[name] is None]:
+        raise InputError(f"missing dataset{'s' * (len(absent) > 1)}: {', '.join(absent)}")
+
+    kind = _text("kind", stored["kind"])
+    if kind not in KINDS:
+        raise InputError(f"{PREFIX}kind is {kind[:40]!r}, which this taskseq does not know")
+    labels = _labels(stored["labels"])
+    x = _array("x", stored["x"], float, (None,))
+    if x.size == 0 or not np.isfinite(x).all():
+        raise InputError(f"{PREFIX}x must hold one finite number or more")
+    grid = (len(labels), x.size)
+    fit = "" if stored["fit"] is None else _text("fit", stored["fit"])
+    fields: dict[str, Any] = {
+        "kind": kind,
+        "x": x,
+        "labels": labels,
+        "inversion": _array("inversion", stored["inversion"], float, grid, 0, 1),
+        "shots": _array("shots", stored["shots"], np.int64, grid, 0),
+        "counts": None,
+        "time": _array("time", stored["time"], float, grid),
+        "histogram": _array("histogram", stored["histogram"], np.int64, (len(labels), None), 0),
+        "sequences": _sequences(stored["sequences"]),
+        "settings": _numbers("settings", stored["settings"], _SETTINGS),
+        "parameters": _numbers("parameters", stored["parameters"], KINDS[kind].parameters),
+        "core": _text("core", stored["core"]),
+        "fit": Fit.from_json(fit) if fit else None,
+    }
+    if stored["counts"] is not None:
+        fields["counts"] = _array("counts", stored["counts"], np.int32, (*grid, None), -1)
+    if not (fields["settings"]["pi_time"] > 0 and fields["settings"]["aom_order"]):
+        raise InputError(f"{PREFIX}settings has a pi_time or an aom_order that cannot be")
+    traces = KINDS[kind].traces or len(fields["sequences"])
+    if len(labels) != traces:
+        raise InputError(f"{PREFIX}labels names {len(labels)} traces, but the scan has {traces}")
+    return fields
+
+
+def _text(name: str, value: Any) -> str:
+    if isinstance(value, bytes):
+        return value.decode("utf-8", errors="replace")
+    if not isinstance(value, str):
+        raise InputError(f"{PREFIX}{name} must be text")
+    return str(value)
+
+
+def _labels(value: Any) -> tuple[str, ...]:
+    listed = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(listed, list | tuple) or not listed:
+        raise InputError(f"{PREFIX}labels must list one trace or more")
+    return tuple(_text("labels", label) for label in listed)
+
+
+def _array(
+    name: str,
+    value: Any,
+    dtype: type,
+    shape: tuple[int | None, ...],
+    low: float = -math.inf,
+    high: float = math.inf,
+) -> np.ndarray:
+    """`value` as an array of `shape`, in which None stands for any length."""
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        raise InputError(f"{PREFIX}{name} has rows of different lengths") from None
+    if array.dtype.kind not in "iuf":
+        raise InputError(f"{PREFIX}{name} must hold numbers")
+    if array.ndim != len(shape) or any(
+        wanted not in (None, found) for wanted, found in zip(shape, array.shape, strict=True)
+    ):
+        expected = " by ".join("any" if length is None else str(length) for length in shape)
+        found = " by ".join(map(str, array.shape)) or "one number"
+        raise InputError(f"{PREFIX}{name} is {found}, but should be {expected}")
+    if (array < low).any() or (array > high).any():
+        raise InputError(f"{PREFIX}{name} has values outside {low:g} to {high:g}")
+    if dtype is not float and array.dtype.kind == "f":
+        array = np.nan_to_num(array, nan=low, posinf=low)
+    return array.astype(dtype)
+
+
+def _json(name: str, value: Any, expected: type) -> Any:
+    text = _text(name, value)
+    try:
+        parsed = json.loads(text)
+    except (ValueError, RecursionError):
+        parsed = None
+    if not isinstance(parsed, expected):
+        raise InputError(f"{PREFIX}{name} does not hold the JSON that taskseq writes")
+    return parsed
+
+
+def _numbers(name: str, value: Any, keys: tuple[str, ...]) -> dict[str, Any]:
+    """A JSON object, in which each of `keys` is a finite number."""
+    parsed = _json(name, value, dict)
+    for key in keys:
+        number = parsed.get(key)
+        if not isinstance(number, int | float) or not abs(number) < 1e300:
+            raise InputError(f"{PREFIX}{name} has no number for {key}")
+    return parsed
+
+
+def _sequences(value: Any) -> tuple[Sequence, ...]:
+    entries = _json("sequences", value, list)
+    try:
+        return tuple(from_dict(entry) for entry in entries)
+    except InputError as error:
+        raise InputError(f"{PREFIX}sequences: {error}") from None

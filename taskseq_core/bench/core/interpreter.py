@@ -1,0 +1,164 @@
+"""Decides what each call in a kernel is: another kernel, a system call, or an RPC to the host."""
+
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from types import MethodType
+from typing import Any, NoReturn
+
+import numpy as np
+from artiq.language import core as language
+
+from taskseq_core.bench.core.rewrite import FACTORY, HOOKS, PRELUDE, instrument
+from taskseq_core.bench.core.rtio import (
+    ASYNC_RPC_COST_MU,
+    EVENT_COST_MU,
+    RPC_COST_MU,
+    SET_MU_COST_MU,
+    Rtio,
+)
+from taskseq_core.bench.error import BenchError
+
+Function = Callable[..., Any]
+_BUILTINS: tuple[Function, ...] = (len, min, max, abs, round)
+
+
+def _int32(value: float) -> int:
+    return (int(value) + 2**31 & 0xFFFFFFFF) - 2**31
+
+
+def _plain(value: Any) -> Any:
+    return int(value) if isinstance(value, np.integer) else value
+
+
+def _divide(dividend: Any, divisor: Any) -> Any:
+    """ARTIQ's `//` rounds integers towards zero, where Python's rounds down."""
+    if isinstance(dividend, int | np.integer) and isinstance(divisor, int | np.integer):
+        return (
+            abs(int(dividend)) // abs(int(divisor)) * (1 if (dividend < 0) == (divisor < 0) else -1)
+        )
+    return dividend // divisor
+
+
+def _ignore(*arguments: Any) -> None:
+    """The core's logs are not kept."""
+
+
+class Interpreter:
+    """Runs kernels on the host, for one core.
+
+    `providers` are the objects whose methods serve as system calls, `natives` the functions that
+    are part of the core, and `before_rpc` is called whenever the kernel waits for the host.
+    """
+
+    def __init__(
+        self,
+        rtio: Rtio,
+        providers: Iterable[object],
+        natives: Iterable[Function],
+        before_rpc: Callable[[], None],
+    ) -> None:
+        self._rtio = rtio
+        self._providers = list(providers)
+        self._before_rpc = before_rpc
+        self._targets: dict[Any, Function] = {f: f for f in (*_BUILTINS, *natives)}
+        self._targets |= {np.int32: _int32, np.int64: int}
+        self._targets[_ignore] = _ignore
+        for name in ("now_mu", "at_mu", "delay_mu", "delay"):
+            self._targets[getattr(language, name)] = getattr(rtio, name)
+        hooks = (self.route, self._context, lambda: _Parallel(rtio), _plain, _divide)
+        self._hooks: dict[str, Any] = dict(zip(HOOKS, hooks, strict=True))
+        for name in PRELUDE:
+            self._hooks[name] = getattr(language, name, None) or getattr(np, name, _ignore)
+
+    def route(self, callee: Any) -> Function:
+        """What to call in place of `callee`."""
+        if type(callee) is MethodType:
+            function = callee.__func__
+            target = self._targets.get(function) or self._resolve(function)
+            return MethodType(target, callee.__self__)
+        return self._targets.get(callee) or self._resolve(callee)
+
+    def _resolve(self, function: Any) -> Function:
+        if getattr(function, "__qualname__", "").startswith(FACTORY):
+            return function  # defined inside a kernel, and new each time
+        info = getattr(function, "artiq_embedded", None)
+        if info is None:
+            from_numpy = isinstance(function, np.ufunc) or str(
+                getattr(function, "__module__", "")
+            ).startswith("numpy")
+            direct = from_numpy or isinstance(function, type)
+            target = function if direct else self._rpc(function, RPC_COST_MU)
+        elif info.syscall:
+            target = self._syscall(info.syscall)
+        elif info.forbidden:
+            raise BenchError(f"{function.__qualname__} is host-only: a kernel cannot call it")
+        elif getattr(info, "destination", None):
+            raise BenchError(f"the bench does not model subkernels ({function.__qualname__})")
+        elif info.core_name or info.portable:
+            target = instrument(info.function, self._hooks)
+            if function.__qualname__ == "AD9910.set_mu":
+                target = self._slowed(target, SET_MU_COST_MU - 8 * EVENT_COST_MU)
+        else:
+            cost_mu = ASYNC_RPC_COST_MU if "async" in info.flags else RPC_COST_MU
+            target = self._rpc(function, cost_mu)
+        self._targets[function] = target
+        return target
+
+    def _syscall(self, name: str) -> Function:
+        def refuse(*arguments: Any) -> NoReturn:
+            raise BenchError(f"the bench does not model the system call {name}")
+
+        return next((getattr(p, name) for p in self._providers if hasattr(p, name)), refuse)
+
+    def _slowed(self, function: Function, cost_mu: int) -> Function:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            self._rtio.spend(cost_mu)
+            return function(*arguments, **keywords)
+
+        return call
+
+    def _rpc(self, function: Function, cost_mu: int) -> Function:
+        def call(*arguments: Any, **keywords: Any) -> Any:
+            if cost_mu == RPC_COST_MU:
+                self._before_rpc()
+            # The host gets copies: a kernel may refill a list that it has sent.
+            copies = [a.copy() if isinstance(a, list | np.ndarray) else a for a in arguments]
+            return function(*copies, **keywords)
+
+        return self._slowed(call, cost_mu)
+
+    def _context(self, manager: Any) -> Any:
+        if manager is language.sequential:
+            return nullcontext()
+        return _Routed(self.route(manager.__enter__), self.route(manager.__exit__))
+
+
+class _Routed:
+    """A context manager whose two halves are themselves kernels."""
+
+    def __init__(self, enter: Function, leave: Function) -> None:
+        self._enter, self._leave = enter, leave
+
+    def __enter__(self) -> Any:
+        return self._enter()
+
+    def __exit__(self, *exception: Any) -> None:
+        self._leave(None, None, None)
+
+
+class _Parallel:
+    """Starts each statement at the block's start, and ends with the longest."""
+
+    def __init__(self, rtio: Rtio) -> None:
+        self._rtio = rtio
+        self._start_mu = self._end_mu = rtio.cursor_mu
+
+    def __enter__(self) -> "_Parallel":
+        return self
+
+    def next_branch(self) -> None:
+        self._end_mu = max(self._end_mu, self._rtio.cursor_mu)
+        self._rtio.cursor_mu = self._start_mu
+
+    def __exit__(self, *exception: Any) -> None:
+        self._rtio.cursor_mu = max(self._end_mu, self._rtio.cursor_mu)

@@ -1,0 +1,202 @@
+"""The core's CPU and RTIO system, as a kernel's system calls meet them.
+
+`cursor_mu` is the kernel's `now_mu()`. `counter_mu` is the RTIO counter: the present, which
+moves on by the cost of each thing that the CPU does. The costs are the slowest that ARTIQ's own
+hardware tests allow a Kasli.
+"""
+
+from artiq.coredevice.exceptions import RTIOOverflow, RTIOUnderflow
+
+from taskseq_core.bench.chips.spi import Spi
+from taskseq_core.bench.core.dma import Trace, Traces
+from taskseq_core.bench.core.lanes import Lanes
+from taskseq_core.bench.core.mishaps import Mishaps
+from taskseq_core.bench.core.schedule import Schedule
+from taskseq_core.bench.crate import Crate, Event
+from taskseq_core.bench.error import BenchError
+from taskseq_core.bench.physics.optics import Optics
+
+EVENT_COST_MU = 480
+SET_MU_COST_MU = 11_000  # a whole AD9910.set_mu, of 8 events
+RECORD_COST_MU = 11_000
+PLAYBACK_COST_MU = 500  # with the next: 4.5 us for a trace of 40 events
+PLAYBACK_EVENT_COST_MU = 100
+RPC_COST_MU = 3_500_000
+ASYNC_RPC_COST_MU = 100_000  # an assumption: the kernel does not wait for the host
+
+_INPUT_DEPTH, _SPI_DEPTH = 64, 4
+_MAX_HOLDS = 64
+_BACKLOG = 4096  # events that may wait before those in the past are carried out
+
+
+class Rtio:
+    """Its methods named `rtio_*` and `dma_*` are the kernel's system calls."""
+
+    def __init__(self, crate: Crate, optics: Optics, mishaps: Mishaps, record: bool) -> None:
+        self.cursor_mu = 0
+        self.counter_mu = 0
+        self.log: list[Event] | None = [] if record else None
+        self.traces = Traces(crate.wiring)
+        self.schedule = Schedule(crate, optics)
+        self._wiring = crate.wiring
+        self._inputs = optics.inputs
+        self._mishaps = mishaps
+        self._lanes = Lanes(crate.wiring)
+        self._latest_mu = 0  # of every event submitted
+        self._unlaned: tuple[Trace, int, int] | None = None
+
+    def now_mu(self) -> int:
+        return self.cursor_mu
+
+    def at_mu(self, time_mu: int) -> None:
+        self.cursor_mu = int(time_mu)
+
+    def delay_mu(self, duration_mu: int) -> None:
+        self.cursor_mu += int(duration_mu)
+
+    def delay(self, duration: float) -> None:
+        self.cursor_mu += round(duration * 1e9)
+
+    def spend(self, cost_mu: int) -> None:
+        """Keep the CPU busy."""
+        self.counter_mu += cost_mu
+        if self.counter_mu >= self._mishaps.next_mu:
+            self._mishaps.check_connection(self.counter_mu)
+
+    def rtio_init(self) -> None:
+        self.spend(EVENT_COST_MU)
+        # The photons of a gate are drawn at once, so a kernel that gave up on one finds it over.
+        self.counter_mu = max(self.counter_mu, self.schedule.done_mu)
+        self.schedule.run_until(self.counter_mu)
+        self.schedule.drop_all()
+        self._lanes.clear()
+        self._inputs.reset()
+        self._latest_mu, self._unlaned = 0, None
+
+    def rtio_get_counter(self) -> int:
+        self.spend(EVENT_COST_MU)
+        return self.counter_mu
+
+    def rtio_get_destination_status(self, destination: int) -> bool:
+        return True
+
+    def rtio_output(self, target: int, data: int) -> None:
+        event = Event(self.cursor_mu, int(target) >> 8, int(target) & 0xFF, int(data) & 0xFFFFFFFF)
+        if event.channel not in self._wiring.ports:
+            raise BenchError(
+                f"{self._wiring.describe(event.channel)} at {event.time_mu} mu: the bench does "
+                "not model this device"
+            )
+        if self.traces.recording is not None:
+            self.spend(RECORD_COST_MU)
+            self.traces.recording.append(event)
+            return
+        self._begin_output(EVENT_COST_MU, event.time_mu)
+        self.counter_mu = self._lanes.accept(event.time_mu, event.channel, self.counter_mu)
+        self._queue(event)
+
+    def dma_playback(self, start_mu: int, pointer: int, distributed: bool = False) -> None:
+        trace, start_mu = self.traces.at(pointer), int(start_mu)
+        if not trace.events:
+            return
+        self._begin_output(PLAYBACK_COST_MU, start_mu + trace.stretches[0][0])
+        # On empty lanes a trace always takes the same course, so that is worked out once.
+        on_empty_lanes = max(self._latest_mu, self.schedule.done_mu) <= self.counter_mu
+        key = (start_mu & 7, start_mu - self.counter_mu)
+        if on_empty_lanes and key in trace.holds:
+            self._unlaned = (trace, start_mu, self.counter_mu)
+            self.counter_mu += trace.holds[key]
+        else:
+            began_mu = self.counter_mu
+            self._play_through_lanes(trace, start_mu)
+            if on_empty_lanes and len(trace.holds) < _MAX_HOLDS:
+                trace.holds[key] = self.counter_mu - began_mu
+        for offset_mu, stretch in trace.stretches:
+            self.schedule.add(start_mu + offset_mu, stretch)
+        self._latest_mu = max(self._latest_mu, start_mu + offset_mu + stretch.events[-1].time_mu)
+        if self.log is not None:
+            self.log += [Event(start_mu + event[0], *event[1:]) for event in trace.events]
+
+    def rtio_input_timestamped_data(self, timeout_mu: int, channel: int) -> tuple[int, int]:
+        self.spend(EVENT_COST_MU)
+        fifo, schedule = self._inputs.fifos[channel], self.schedule
+        if len(schedule) > _INPUT_DEPTH:
+            schedule.catch_up(self.counter_mu)
+        while not fifo:
+            next_mu = schedule.next_end_mu()
+            if timeout_mu >= 0 and (next_mu is None or next_mu >= timeout_mu):
+                schedule.run_until(int(timeout_mu))
+                break
+            if next_mu is None:
+                raise BenchError(
+                    f"{self._wiring.describe(channel)} at {self.counter_mu} mu: the kernel would "
+                    "wait for ever for an input that nothing sends"
+                )
+            schedule.run_until(max(next_mu, schedule.done_mu + 1))
+        if self.counter_mu > schedule.done_mu:
+            schedule.run_until(self.counter_mu)
+        depth = _SPI_DEPTH if type(self._wiring.ports.get(channel)) is Spi else _INPUT_DEPTH
+        if len(fifo) > depth and fifo[depth][0] <= self.counter_mu:
+            while len(fifo) > depth and fifo[depth][0] <= self.counter_mu:
+                del fifo[depth]
+            raise RTIOOverflow(f"RTIO input overflow on {self._wiring.describe(channel)}")
+        if not fifo or (timeout_mu >= 0 and fifo[0][0] > max(timeout_mu, self.counter_mu)):
+            self.counter_mu = max(self.counter_mu, int(timeout_mu))
+            return -1, 0
+        time_mu, data = fifo.popleft()
+        if time_mu > self.counter_mu:
+            self.counter_mu = time_mu
+        return time_mu, data
+
+    def rtio_input_timestamp(self, timeout_mu: int, channel: int) -> int:
+        return self.rtio_input_timestamped_data(timeout_mu, channel)[0]
+
+    def rtio_input_data(self, channel: int) -> int:
+        data = self.rtio_input_timestamped_data(-1, channel)[1]
+        return data - (data >> 31 << 32)  # a kernel's integers are signed
+
+    def finish(self) -> None:
+        """The kernel has ended. What it left in the lanes still plays."""
+        self.traces.recording = None
+        self.counter_mu = max(self.counter_mu, self._latest_mu)
+        self.schedule.run_until(self.counter_mu)
+        while (next_mu := self.schedule.next_end_mu()) is not None:
+            self.counter_mu = max(self.counter_mu, next_mu, self.schedule.done_mu + 1)
+            self.schedule.run_until(self.counter_mu)
+
+    def _begin_output(self, cost_mu: int, time_mu: int) -> None:
+        self.spend(cost_mu)
+        if self.counter_mu >= self._mishaps.next_mu and self._mishaps.take_stall(self.counter_mu):
+            self.counter_mu = max(self.counter_mu, time_mu)
+        if self.counter_mu < time_mu <= self.schedule.done_mu - 8:
+            raise BenchError(
+                f"event at {time_mu} mu: the bench does not model reacting to a photon before its "
+                "gate has closed"
+            )
+        if len(self.schedule) > _BACKLOG:
+            self.schedule.catch_up(self.counter_mu)
+        if self._unlaned:
+            # The lanes were spared a replayed trace. They need it only if it is still playing.
+            (trace, start_mu, began_mu), self._unlaned = self._unlaned, None
+            if self._latest_mu > self.counter_mu:
+                present_mu, self.counter_mu = self.counter_mu, began_mu
+                self._play_through_lanes(trace, start_mu)
+                self.counter_mu = present_mu
+
+    def _queue(self, event: Event) -> None:
+        self._latest_mu = max(self._latest_mu, event.time_mu)
+        self.schedule.add(event.time_mu, event)
+        if self.log is not None:
+            self.log.append(event)
+
+    def _play_through_lanes(self, trace: Trace, start_mu: int) -> None:
+        for place, (time_mu, channel, _, _) in enumerate(trace.events):
+            try:
+                self.counter_mu = self._lanes.accept(
+                    start_mu + time_mu, channel, self.counter_mu + PLAYBACK_EVENT_COST_MU
+                )
+            except RTIOUnderflow:
+                # The events before the late one are already in the lanes, and do play.
+                for event in trace.events[:place]:
+                    self._queue(Event(start_mu + event[0], *event[1:]))
+                raise

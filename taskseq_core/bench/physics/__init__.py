@@ -1,0 +1,1 @@
+"""What lies past the crate's connectors: optics, ions, electrodes and detectors."""

@@ -1,3 +1,0 @@
-"""Figures of theory, not of data: the paper's four, and the comparison of families."""
-
-__all__: list[str] = []

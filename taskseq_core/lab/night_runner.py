@@ -1,0 +1,156 @@
+"""Conducts a night: one scan after another on the scan loop, with everything in the journal."""
+
+import logging
+from contextlib import suppress
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+from artiq.experiment import TerminationRequested
+
+from taskseq_core.analysis import Result
+from taskseq_core.config import roles
+from taskseq_core.config.store import store_settings
+from taskseq_core.errors import InputError, RunError
+from taskseq_core.lab.loop import ScanLoop
+from taskseq_core.lab.point_queue import Patience, Witness
+from taskseq_core.night.journal.calibrations import forgotten
+from taskseq_core.night.journal.reader import Entry
+from taskseq_core.night.journal.writer import Journal, JournalError
+from taskseq_core.night.plan.agenda import Agenda
+from taskseq_core.night.plan.plan import Plan
+from taskseq_core.night.times import format_duration, format_moment
+from taskseq_core.scans import Scan
+from taskseq_core.timing import Settings
+
+logger = logging.getLogger(__name__)
+
+
+class _LaterClock:
+    """A clock that has been put forward."""
+
+    def __init__(self, clock: Any, seconds: float) -> None:
+        self.time = lambda: clock.time() + seconds
+        self.sleep = clock.sleep
+
+
+class Conductor(Witness):
+    """One run of the night that `journal` holds, from wherever that has got to."""
+
+    def __init__(self, loop: ScanLoop, plan: Plan, journal: Journal) -> None:
+        self._loop, self._journal = loop, journal
+        self._night = journal.read()
+        self._plan = plan.with_gates(self._night.gates)
+        self._agenda = Agenda(plan)
+        self._scan: int | None = None
+
+    def run(self, resuming: bool) -> None:
+        """Measure until the plan is done or the user ends the run. An error is entered too."""
+        ending = self._night.ending()
+        if ending and ending.kind == "finished":
+            logger.warning("%s is finished; there is nothing to resume.", self._journal.path)
+            return
+        try:
+            if not resuming:
+                self._note("started", "Started.")
+            elif unfinished := self._resume(killed=ending is None):
+                self._carry_on(unfinished)
+            while (step := self._agenda.next(self._now())) is not None and not self.enough():
+                self._begin(step)
+            done = self._agenda.done == self._agenda.total
+            self._note("finished", "Every repeat is done." if done else "The end time has come.")
+        except TerminationRequested:
+            self._note("terminated", "Terminated on request.")
+            logger.warning(
+                "Terminated; every finished point is kept, and the night can be resumed."
+            )
+        except BaseException as error:
+            known = isinstance(error, InputError | RunError)
+            if isinstance(error, JournalError):
+                # On a full disk the result file fails next, and its error would hide this one.
+                logger.error("Stopping: %s.", error)
+            with suppress(JournalError):
+                if isinstance(error, KeyboardInterrupt):
+                    self._note("terminated", "Interrupted from the keyboard.")
+                else:
+                    self._note("failed", f"Stopped: {error if known else repr(error)}.")
+            raise
+
+    def point(self, trace: int, index: int, counts: list[int], time: float) -> None:
+        assert self._scan is not None
+        self._journal.add_point(self._scan, trace, index, counts, time)
+
+    def incident(self, kind: str, message: str) -> None:
+        super().incident(kind, message)
+        self._note(kind, message)
+
+    def enough(self) -> bool:
+        return self._night.deadline is not None and self._now() >= self._night.deadline
+
+    def _now(self) -> float:
+        return self._loop.clock.time()
+
+    def _note(self, kind: str, message: str) -> None:
+        self._journal.add_event(kind, message, self._now(), self._scan)
+
+    def _resume(self, killed: bool) -> Entry | None:
+        """Take up the night's clock, calibrations and place. Returns any scan under way."""
+        last = self._night.last_time()
+        if killed:
+            message = "The run ended without a word: a kill, a crash, a power cut or a full disk."
+            self._journal.add_event("killed", message, last)
+        message = "Resumed from the journal."
+        # A bench that keeps no state starts from the wall's time again, which it had outrun.
+        if (behind := last - self._now()) > 0:
+            self._loop.clock = _LaterClock(self._loop.clock, behind)
+            message += f" The clock was {format_duration(behind)} behind it, and is read as later."
+        self._note("started", message)
+        if self.enough():
+            logger.warning("The night's end time has passed, so nothing more is measured.")
+
+        self._journal.drop_empty_scan()
+        if lost := forgotten(self._night.entries(), asdict(self._loop.settings())):
+            store_settings(self._loop, roles.ADDRESSING, lost)
+            self.incident("restored", f"Restored from the journal: {', '.join(lost)}.")
+        unfinished = None
+        for entry in self._night.entries():
+            if entry.finish is None:
+                unfinished = entry
+            elif entry.points == entry.size:
+                self._agenda.finish(entry.step, entry.finish, bool(entry.fit and entry.fit.ok))
+        self._agenda.resume()
+        return unfinished
+
+    def _begin(self, step: int) -> None:
+        stored, asked = self._loop.settings(), self._plan.steps[step]
+        scan = self._loop.lay_out(asked, stored)
+        result = self._loop.new_result(scan)
+        repeat = self._agenda.repeat
+        number = self._journal.begin_scan(step, repeat, asked.title, stored, result, self._now())
+        self._measure(number, step, scan, result)
+
+    def _carry_on(self, entry: Entry) -> None:
+        result = self._night.result(entry.number, fitted=False)
+        scan = self._loop.lay_out(self._plan.steps[entry.step], Settings(**result.settings))
+        if scan.x.shape != result.x.shape or not np.allclose(scan.x, result.x, 1e-9, 0):
+            raise InputError(
+                f"this taskseq lays scan {entry.number} out differently from the one that began "
+                "it; resume with that version, or start a new night"
+            )
+        self._measure(entry.number, entry.step, scan, result)
+
+    def _measure(self, number: int, step: int, scan: Scan, result: Result) -> None:
+        self._scan = number
+        self._loop.measure(scan, result, self, Patience(**self._plan.patience), seed=number)
+        fit = self._loop.conclude(result)
+        self._journal.finish_scan(number, fit, self._now())
+        heading = f"{format_moment(self._now())}, scan {number}, {self._plan.steps[step].title}"
+        if result.missing():
+            logger.info("%s: cut short by the end time.", heading)
+        else:
+            self._agenda.finish(step, self._now(), fit.ok)
+            if fit.ok:
+                logger.info("%s: %s", heading, fit.message)
+            else:
+                logger.warning("%s: poor fit; no setting is changed. %s", heading, fit.message)
+        self._scan = None

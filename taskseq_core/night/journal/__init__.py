@@ -1,0 +1,1 @@
+"""A night's journal: its tables, its writer and its reader."""

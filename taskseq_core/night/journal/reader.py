@@ -1,0 +1,243 @@
+"""Reads a journal, while its night runs or afterwards, one scan at a time."""
+
+import json
+import math
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from taskseq_core.analysis import Fit, Result, fit
+from taskseq_core.analysis.results import datasets as result_format
+from taskseq_core.config.identity import is_simulated
+from taskseq_core.errors import InputError
+from taskseq_core.night.journal import schema
+from taskseq_core.scans.arguments import check_shots
+from taskseq_core.timing import Settings
+
+
+class NoNightError(InputError):
+    """The journal is empty: its run was killed, or is still starting."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A scan without its data. `finish` and `fit` are None until the night is done with it.
+
+    `stored` are the lab's settings when it began. It has `points` of its `size`.
+    """
+
+    number: int
+    step: int
+    repeat: int
+    title: str
+    kind: str
+    start: float
+    finish: float | None
+    fit: Fit | None
+    stored: dict[str, float]
+    points: int
+    size: int
+
+    @property
+    def updates(self) -> dict[str, float]:
+        """The settings that this scan changed."""
+        return self.fit.updates if self.fit and self.points == self.size else {}
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that happened after the night's point number `after_point`."""
+
+    time: float
+    after_point: int
+    scan: int | None
+    kind: str
+    message: str
+
+
+def _time(value: float) -> float:
+    if not 1e5 < value < 3e10:
+        raise ValueError(f"{value} is no time")
+    return value
+
+
+class Night:
+    """A journal's contents. `read_night` gives one.
+
+    `name` and `text` are the plan's, and `plan` what it asks for. `start` and `deadline` are Unix
+    times.
+    """
+
+    def __init__(self, path: Path, database: sqlite3.Connection) -> None:
+        self.path, self._database = path, database
+        with self._reading():
+            version = self._value("PRAGMA user_version")
+            if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
+                if not self._value("SELECT count(*) FROM sqlite_master"):
+                    raise NoNightError(f"{path} is empty: no night has begun in it")
+                raise InputError(f"{path} is a database, but not a night's journal")
+            if version > schema.FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {version}, and this taskseq reads up to "
+                    f"{schema.FORMAT_VERSION}: upgrade taskseq"
+                )
+            query = "SELECT name, text, plan, gates, core, start, deadline FROM night"
+            name, text, plan, gates, core, start, deadline = database.execute(query).fetchone()
+            self.name, self.text, self.core = str(name), str(text), str(core)
+            self.plan: dict[str, Any] = json.loads(plan)
+            self.gates: list[list[dict[str, Any]]] = json.loads(gates)
+            self.start, self.deadline = _time(start), deadline and _time(deadline)
+            for step, _ in zip(self.plan["steps"], self.gates, strict=True):
+                if not {"every", "pi_time"} <= set(step):
+                    raise ValueError("its plan is not whole")
+
+    @property
+    def simulated(self) -> bool:
+        return is_simulated(self.core)
+
+    def entries(self) -> Iterator[Entry]:
+        """Every scan, in the order begun."""
+        query = """SELECT scan, step, repeat, title, kind, start, finish, fit, stored, labels, x,
+            (SELECT count(*) FROM points WHERE points.scan = scans.scan) FROM scans ORDER BY scan"""
+        with self._reading():
+            for row in self._database.execute(query):
+                number, step, repeat, title, kind, start, finish, found, stored, *grid, points = row
+                if not 0 <= step < len(self.gates):
+                    raise ValueError(f"scan {number} is of no step")
+                yield Entry(
+                    number,
+                    step,
+                    repeat,
+                    title,
+                    kind,
+                    _time(start),
+                    finish and _time(finish),
+                    found and Fit.from_json(found),
+                    asdict(Settings(**json.loads(stored))),
+                    points,
+                    math.prod(len(json.loads(axis)) for axis in grid),
+                )
+
+    def result(self, number: int, fitted: bool = True) -> Result:
+        """One scan with its data. If `fitted`, one that has no fit yet is fitted now."""
+        query = """SELECT kind, sequences, settings, parameters, fit, labels, x, shots
+            FROM scans WHERE scan = ?"""
+        with self._reading():
+            row = self._database.execute(query, (min(number, 2**62),)).fetchone()
+            if row is None:
+                last = self._value("SELECT count(*) FROM scans")
+                raise InputError(f"{self.path} has no scan {number}; it has {last} scans")
+            result = self._empty_result(*row)
+            query = "SELECT trace, point, counts, time FROM points WHERE scan = ?"
+            for trace, point, counts, time in self._database.execute(query, (number,)):
+                result.record(trace, point, json.loads(counts), _time(time))
+        if fitted and result.fit is None:
+            result.fit = fit(result)
+        return result
+
+    def events(self) -> Iterator[Event]:
+        """Every start, stop, retry and wait, in order."""
+        query = "SELECT time, after_point, scan, kind, message FROM events ORDER BY number"
+        with self._reading():
+            for time, *rest in self._database.execute(query):
+                yield Event(_time(time), *rest)
+
+    def times(self) -> Iterator[tuple[int, int, float]]:
+        """Each point's number, scan and time, in the order measured."""
+        query = "SELECT number, scan, time FROM points ORDER BY number"
+        with self._reading():
+            for number, scan, time in self._database.execute(query):
+                yield number, scan, _time(time)
+
+    def ending(self) -> Event | None:
+        """How the latest run ended. None if it is still running, or was killed."""
+        query = "SELECT time, after_point, scan, kind, message FROM events ORDER BY number DESC"
+        with self._reading():
+            row = self._database.execute(query + " LIMIT 1").fetchone()
+        return Event(*row) if row and row[3] in schema.ENDINGS else None
+
+    def last_time(self) -> float:
+        """When the journal was last written to."""
+        latest = (
+            "SELECT time FROM points ORDER BY number DESC LIMIT 1",
+            "SELECT time FROM events ORDER BY number DESC LIMIT 1",
+            "SELECT coalesce(finish, start) FROM scans ORDER BY scan DESC LIMIT 1",
+        )
+        with self._reading():
+            rows = [row for query in latest for row in self._database.execute(query)]
+            return max([self.start, *(_time(time) for (time,) in rows)])
+
+    def _empty_result(self, *row: Any) -> Result:
+        *texts, labels, x, shots = row
+        names = ("kind", "sequences", "settings", "parameters", "fit")
+        values = dict(zip(names, texts, strict=True))
+        values |= {"labels": json.loads(labels), "x": json.loads(x), "core": self.core}
+        grid = (len(values["labels"]), len(values["x"]))
+        check_shots(*grid, shots)
+        values |= {
+            "format_version": result_format.FORMAT_VERSION,
+            "inversion": np.full(grid, np.nan),
+            "time": np.full(grid, np.nan),
+            "shots": np.zeros(grid, np.int64),
+            "counts": np.full((*grid, shots), -1, np.int32),
+            "histogram": np.zeros((grid[0], 1), np.int64),
+        }
+        return Result.from_datasets({result_format.PREFIX + k: v for k, v in values.items()})
+
+    def _value(self, query: str) -> Any:
+        return self._database.execute(query).fetchone()[0]
+
+    @contextmanager
+    def _reading(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError:
+            raise
+        except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError) as error:
+            raise InputError(f"{self.path} is damaged, or is no journal ({error})") from None
+
+
+@contextmanager
+def read_night(path: str | os.PathLike[str]) -> Iterator[Night]:
+    """Open a journal, for `with`. It is read as it was at this moment, and holds no night up."""
+    path = Path(path)
+    if not path.is_file():
+        raise InputError(f"{path} is a folder" if path.is_dir() else f"{path}: no such file")
+    try:
+        database = _snapshot(path)
+    except sqlite3.OperationalError as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    except sqlite3.Error as error:
+        raise InputError(f"{path} is damaged, or is no journal ({error})") from None
+    with closing(database):
+        yield Night(path, database)
+
+
+def _snapshot(path: Path, options: str = "") -> sqlite3.Connection:
+    database = schema.open_read_only(path, options=options)
+    try:
+        database.execute("BEGIN")
+        database.execute("PRAGMA schema_version").fetchall()
+    except sqlite3.Error as error:
+        database.close()
+        # In a read-only folder or on a full disk, SQLite cannot make the index of its log. That
+        # does not matter if there is no log.
+        log = Path(f"{path}-wal")
+        if options or schema.is_busy(error) or (log.exists() and log.stat().st_size):
+            raise
+        return _snapshot(path, "&immutable=1")
+    return database
+
+
+def is_journal(path: Path) -> bool:
+    """Whether a file is meant as one: by its name, or else by how it starts."""
+    if path.suffix.lower() == schema.SUFFIX or not path.is_file():
+        return path.suffix.lower() == schema.SUFFIX
+    with path.open("rb") as file:
+        return file.read(16) == b"SQLite format 3\0"

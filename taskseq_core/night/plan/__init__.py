@@ -1,0 +1,1 @@
+"""A night's plan: its file, its steps, their order and their length."""

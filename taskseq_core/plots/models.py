@@ -1,0 +1,164 @@
+"""The one model of a result that applets, static plots and export all read."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from taskseq_core.analysis.fits import expected_histogram, theory
+from taskseq_core.analysis.kinds import KINDS
+from taskseq_core.analysis.results.intervals import binomial_interval
+from taskseq_core.analysis.results.result import Result
+from taskseq_core.plots import palette
+
+CURVE_POINTS = 600
+_EMPTY = np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The measured points of one trace, in the order asked for, and its theory curve.
+
+    `x` and `curve_x` are in the plot's unit. `index` is each point's place in the result. `low`
+    and `high` bound the 68% interval. `theory` is the curve at the points. Until there is a
+    curve, `theory` is NaN and `curve_x` and `curve_y` are empty.
+    """
+
+    label: str
+    colour: str
+    marker: str
+    index: np.ndarray
+    x: np.ndarray
+    y: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    theory: np.ndarray
+    curve_x: np.ndarray
+    curve_y: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class PlotModel:
+    """Inversion against x. All text is plain, and the title says when data are simulated.
+
+    `x_label` includes the unit. `note` is the fit's message, or how far the scan has come.
+    `log_floor` is the lowest inversion worth showing on a log scale.
+    """
+
+    title: str
+    note: str
+    x_label: str
+    y_label: str
+    x_range: tuple[float, float]
+    log_floor: float
+    traces: tuple[Trace, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Histogram:
+    """`shots[i]` shots fell in the model's bin i. `fitted` is the same by the fit, or empty."""
+
+    label: str
+    colour: str
+    shots: np.ndarray
+    fitted: np.ndarray
+
+
+@dataclass(frozen=True, eq=False)
+class HistogramModel:
+    """Count histograms. `edges` bound the bins, and lie halfway between whole counts.
+
+    A shot with `threshold` counts or more is bright, so its line belongs at `threshold` - 0.5.
+    It is the new threshold once a detection calibration has found one.
+    """
+
+    title: str
+    note: str
+    x_label: str
+    y_label: str
+    edges: np.ndarray
+    threshold: int
+    traces: tuple[Histogram, ...]
+
+
+def title(result: Result) -> str:
+    """The experiment, its gate, and whether the data are simulated."""
+    text = KINDS[result.kind].title
+    if "angle" in result.parameters:
+        text += f", angle {result.parameters['angle']}"
+    if result.kind == "ramsey":
+        text += f", ε = {result.parameters['epsilon']:g}"
+    return text + " (simulated)" * result.simulated
+
+
+def _note(result: Result) -> str:
+    done, total = int(result.measured.sum()), result.inversion.size
+    progress = f"{done} of {total} points." if done < total else ""
+    return f"{progress} {result.fit.message if result.fit else ''}".strip()
+
+
+def plot_model(result: Result) -> PlotModel:
+    """Points, intervals and curves. It uses `result.fit` as it stands, and fits nothing itself."""
+    kind = KINDS[result.kind]
+    first, last = float(result.x.min()), float(result.x.max())
+    curve_x = np.linspace(first, last, CURVE_POINTS)
+    curves = theory(result, np.concatenate([result.x, curve_x]))
+    low, high = binomial_interval(result.inversion, result.shots)
+    traces = []
+    for trace, label in enumerate(result.labels):
+        index = np.flatnonzero(result.measured[trace])
+        curve_y = curves[trace, result.x.size :]
+        drawn = first < last and np.isfinite(curve_y).all()
+        traces.append(
+            Trace(
+                label=label,
+                colour=palette.colour(trace),
+                marker=palette.marker(trace),
+                index=index,
+                x=result.x[index] / kind.scale,
+                y=result.inversion[trace, index],
+                low=low[trace, index],
+                high=high[trace, index],
+                theory=curves[trace, index],
+                curve_x=curve_x / kind.scale if drawn else _EMPTY,
+                curve_y=curve_y if drawn else _EMPTY,
+            )
+        )
+    return PlotModel(
+        title=title(result),
+        note=_note(result),
+        x_label=f"{kind.label} ({kind.unit})" if kind.unit else kind.label,
+        y_label="Inversion",
+        x_range=(first / kind.scale, last / kind.scale),
+        log_floor=0.1 / max(int(result.shots.max()), 100),
+        traces=tuple(traces),
+    )
+
+
+def histogram_model(result: Result, most_bins: int = 200) -> HistogramModel:
+    """Each trace's counts, with neighbouring counts joined where they need more bins."""
+    updates = result.fit.updates if result.fit else {}
+    threshold = int(updates.get("threshold", result.settings["threshold"]))
+    length = max(result.histogram.shape[1], 1)
+    starts = np.arange(0, length, -(-length // most_bins))
+
+    def binned(row: np.ndarray) -> np.ndarray:
+        return np.add.reduceat(np.pad(row, (0, length - row.size)), starts)
+
+    fitted = expected_histogram(result)
+    return HistogramModel(
+        title=title(result),
+        note=_note(result),
+        x_label="Counts in a shot",
+        y_label="Shots",
+        edges=np.append(starts, length) - 0.5,
+        threshold=threshold,
+        traces=tuple(
+            Histogram(
+                label,
+                palette.colour(trace),
+                binned(result.histogram[trace]),
+                _EMPTY if fitted is None else binned(fitted[trace]),
+            )
+            for trace, label in enumerate(result.labels)
+        ),
+    )

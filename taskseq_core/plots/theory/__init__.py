@@ -1,0 +1,1 @@
+"""Figures of theory, not of data: the paper's four, and the comparison of families."""

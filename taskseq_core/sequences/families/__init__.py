@@ -1,0 +1,1 @@
+"""The named families: closed forms, the paper's maps, and the table of names."""

@@ -1,0 +1,227 @@
+"""The families by name: which options each takes, and how it is built."""
+
+import difflib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from taskseq_core.errors import InputError
+from taskseq_core.inputs.text import quote
+from taskseq_core.sequences.families import classic
+from taskseq_core.sequences.families.dilated import Transformed, best_dilation
+from taskseq_core.sequences.families.maps import dilation, wrap_about
+from taskseq_core.sequences.families.options import OPTIONS, Options, read_options
+from taskseq_core.sequences.families.searched import shortest, tailored
+from taskseq_core.sequences.gate import Gate
+from taskseq_core.sequences.search.least_area import Progress
+from taskseq_core.sequences.sequence import Sequence
+
+
+@dataclass(frozen=True)
+class Design:
+    """A sequence, the gate that it makes, and its seed's dilation if it has one."""
+
+    sequence: Sequence
+    gate: Gate
+    lambdas: tuple[float, float] | None = None
+    from_file: bool = False
+
+    @classmethod
+    def of_file(cls, sequence: Sequence) -> "Design":
+        """A file does not say what it is for, so the gate is the one that it makes."""
+        return cls(sequence, Gate.made_by(sequence).short_way(), from_file=True)
+
+
+def plain_pulse(gate: Gate) -> Sequence:
+    """One pulse, with two more to tilt it if the axis is out of the plane."""
+    if not gate.latitude:
+        return Sequence([gate.angle], [0]).advanced(gate.phase)
+    return _aimed(lambda angle: Sequence([angle], [0]), gate)
+
+
+def _aimed(about_x: Callable[[float], Sequence], gate: Gate) -> Sequence:
+    """A sequence about X, moved to the gate's axis by a phase advance and two outer pulses."""
+    gate = gate.within_one_turn()
+    if not gate.angle:
+        return Sequence([], [])
+    # PB1 is chosen for its passband, which plain outer pulses would spoil.
+    outer = about_x if about_x is classic.pb1 else lambda angle: Sequence([angle], [0])
+    sequence = about_x(gate.angle)
+    if gate.latitude and gate.short_way().angle:
+        tilt = outer(abs(gate.latitude)).advanced(math.copysign(math.pi / 2, gate.latitude))
+        sequence = tilt + sequence + tilt.advanced(math.pi)
+    return sequence.advanced(gate.phase)
+
+
+def _simple(options: Options, _: Progress | None) -> Design:
+    return Design(plain_pulse(options.gate), options.gate)
+
+
+def _classic(about_x: Callable[[float], Sequence], options: Options, _: Progress | None) -> Design:
+    return Design(_aimed(about_x, options.gate), options.gate)
+
+
+def _ask1(options: Options, _: Progress | None) -> Design:
+    lambdas = options.lambda_x, options.lambda_y
+    sequence = dilation(*lambdas)(classic.sk1(math.tau)).advanced(options.phase)
+    return Design(sequence, Gate.made_by(sequence), lambdas)
+
+
+def _task1(options: Options, _: Progress | None) -> Design:
+    inner = _ask1(replace(options, phase=0.0), None)
+    gate = Gate(inner.gate.angle, *options.direction)
+    return Design(wrap_about(inner.sequence, *options.direction), gate, inner.lambdas)
+
+
+def _from_transformed(best: Transformed, gate: Gate) -> Design:
+    return Design(best.sequence, gate, (best.lambda_x, best.lambda_y))
+
+
+def _best_task1(minimise: str, options: Options, _: Progress | None) -> Design:
+    best = best_dilation(classic.sk1(math.tau), options.gate, minimise)
+    return _from_transformed(best, options.gate)
+
+
+def _tnb1(options: Options, _: Progress | None) -> Design:
+    best = best_dilation(classic.n2j(math.tau, 2), options.gate.short_way(), "area")
+    return _from_transformed(best, options.gate)
+
+
+def _shortest(options: Options, progress: Progress | None) -> Design:
+    return Design(shortest(options, progress), options.gate)
+
+
+def _tailored(options: Options, progress: Progress | None) -> Design:
+    return Design(tailored(options, progress), options.gate)
+
+
+@dataclass(frozen=True)
+class Family:
+    build: Callable[[Options, Progress | None], Design]
+    needs: tuple[str, ...] = ("angle",)
+    takes: tuple[str, ...] = ("axis",)
+
+    @property
+    def options(self) -> tuple[str, ...]:
+        return (*self.needs, "phase", *self.takes, "corpse", "pi_time")
+
+
+_LAMBDAS = ("lambda_x", "lambda_y")
+_FAMILIES = {
+    "simple": Family(_simple),
+    "sk1": Family(partial(_classic, classic.sk1)),
+    "ask1": Family(_ask1, _LAMBDAS, ()),
+    "task1": Family(_task1, _LAMBDAS),
+    "task1-tmin": Family(partial(_best_task1, "area")),
+    "task1-emin": Family(partial(_best_task1, "error")),
+    "nb1": Family(partial(_classic, partial(classic.n2j, order=2))),
+    "n4": Family(partial(_classic, partial(classic.n2j, order=4))),
+    "pb1": Family(partial(_classic, classic.pb1)),
+    "tnb1": Family(_tnb1),
+    "shortest": Family(_shortest, takes=("axis", "order", "pulses", "robust")),
+    "tailored": Family(
+        _tailored, takes=("axis", "crosstalk", "free_z", "max_crosstalk", "infidelity", "pulses")
+    ),
+}
+FAMILIES = tuple(_FAMILIES)
+
+
+def family_name(text: object) -> str | None:
+    """The family that `text` names, in any case and with - or _, or None."""
+    name = text.strip().lower().replace("_", "-") if isinstance(text, str) else None
+    return name if name in _FAMILIES else None
+
+
+def family_options(name: str) -> tuple[str, ...]:
+    return _FAMILIES[name].options
+
+
+def unknown_family(text: object, otherwise: str = "") -> InputError:
+    close = difflib.get_close_matches(str(text)[:40].lower(), FAMILIES, n=1)
+    hint = f" (did you mean {close[0]}?)" if close else ""
+    return InputError(
+        f"unknown family {quote(text)}{hint}: choose from {', '.join(FAMILIES)}{otherwise}"
+    )
+
+
+def _check_tailoring(given: Mapping[str, object], spell: Callable[[str], str]) -> None:
+    exact, bounded = "crosstalk" in given, given.keys() & {"max_crosstalk", "infidelity"}
+    choice = f"either {spell('crosstalk')}, or {spell('max_crosstalk')} and {spell('infidelity')}"
+    if exact and bounded:
+        raise InputError(f"tailored takes {choice}, but not both")
+    if not exact and len(bounded) < 2:
+        raise InputError(f"tailored needs {choice}")
+    if bounded and "free_z" in given:
+        raise InputError(f"{spell('free_z')} goes with {spell('crosstalk')}, not with a bound")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A family and checked options, ready to be built."""
+
+    family: str
+    options: Options
+
+    @classmethod
+    def read(
+        cls, family: object, given: Mapping[str, object], spell: Callable[[str], str] = str
+    ) -> "Request":
+        """Options that are None or False count as not given. `spell` writes an option's name."""
+        name = family_name(family)
+        if name is None:
+            raise unknown_family(family)
+        allowed = _FAMILIES[name].options
+        for option in given.keys() - OPTIONS.keys():
+            known = ", ".join(map(spell, allowed))
+            raise InputError(f"unknown option {quote(option)}: {name} takes {known}")
+        given = {
+            option: value
+            for option, value in given.items()
+            if value is not None and not (value is False and OPTIONS[option].is_switch)
+        }
+        needs = " and ".join(map(spell, _FAMILIES[name].needs))
+        for option in (option for option in given if option not in allowed):
+            if option == "angle":
+                why = f"it takes {needs} in its place (task1-tmin finds them for an angle)"
+            else:
+                why = "it is for " + ", ".join(n for n in FAMILIES if option in family_options(n))
+            raise InputError(f"{spell(option)} does not apply to {name}: {why}")
+        if not given.keys() >= set(_FAMILIES[name].needs):
+            raise InputError(f"{name} needs {needs}")
+        if name == "tailored":
+            _check_tailoring(given, spell)
+        return cls(name, read_options(given, spell))
+
+    def build(self, progress: Progress | None = None) -> Design:
+        made = _FAMILIES[self.family].build(self.options, progress)
+        sequence, label = made.sequence, self.family
+        if self.options.corpse:
+            sequence, label = classic.with_corpse(sequence), f"{label}(corpse)"
+        return replace(made, sequence=replace(sequence, label=label))
+
+
+def design(
+    family: str,
+    angle: float | str | None = None,
+    phase: float | str = 0.0,
+    *,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Sequence:
+    """The sequence of one of `FAMILIES` that turns by `angle` about the axis at azimuth `phase`.
+
+    Every family takes `corpse=True`, and all but ask1 take `axis=(x, y, z)` in place of `phase`.
+
+    - ask1, task1: `lambda_x` and `lambda_y`, in place of `angle`.
+    - shortest: `order` (1 or 2), `pulses`, `robust` ("amplitude", "detuning" or both).
+    - tailored: `crosstalk` (a list) and `free_z`, or `max_crosstalk` and `infidelity`; `pulses`.
+
+    Given `pi_time`, shortest and tailored keep their inner pulses long enough to play without
+    gaps. While they search they call `progress(fraction done, least area so far or None)`.
+    Raises InputError for a request that is wrong, or for which no sequence was found.
+    """
+    is_default = isinstance(phase, int | float) and phase == 0
+    given = {"angle": angle, "phase": None if is_default else phase, **options}
+    return Request.read(family, given).build(progress).sequence

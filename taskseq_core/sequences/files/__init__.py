@@ -1,0 +1,1 @@
+"""Sequences as JSON, CSV, Q-CTRL and QuTiP."""

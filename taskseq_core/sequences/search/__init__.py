@@ -1,0 +1,1 @@
+"""Conditions on a sequence, and the optimiser that meets them."""
