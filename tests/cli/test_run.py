@@ -1,7 +1,4 @@
-"""`taskseq init`, `check`, `run` and `demo`."""
-
 import json
-import re
 import signal
 import subprocess
 import sys
@@ -10,89 +7,12 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from cli.lab_folder import QUICK, edit_device_db, latest, refusal
 
 from taskseq_core.analysis import read_result
 from taskseq_core.cli.main import main
 from taskseq_core.lab.point_queue import Feed
 from taskseq_core.runner.session import ON_STAND_IN
-
-QUICK = ["sequences=simple,task1-tmin", "epsilon=0.5,1", "shots=20"]
-
-
-@pytest.fixture
-def lab(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    assert main(["init", "."]) == 0
-    capsys.readouterr()
-    return tmp_path
-
-
-def edit_device_db(old, new):
-    text = Path("device_db.py").read_text(encoding="utf-8")
-    assert old in text
-    Path("device_db.py").write_text(text.replace(old, new), encoding="utf-8")
-
-
-def latest():
-    return read_result(max(Path("results").glob("*.h5")))
-
-
-def refusal(capsys, *words):
-    assert main(list(words)) == 2
-    (line,) = capsys.readouterr().err.splitlines()
-    return line
-
-
-def test_init_overwrites_nothing(lab, capsys):
-    Path("device_db.py").write_text("mine", encoding="utf-8")
-    Path("voltages.csv").unlink()
-    assert main(["init", "."]) == 0
-    assert Path("device_db.py").read_text(encoding="utf-8") == "mine"
-    assert Path("voltages.csv").exists()
-    assert "kept  device_db.py" in capsys.readouterr().out
-    assert "is a file" in refusal(capsys, "init", "device_db.py/lab")
-
-
-def test_check_lists_each_role_and_compiles_where_it_can(lab, capsys):
-    edit_device_db("core_addr = None", 'core_addr = "127.0.0.1"')
-    assert main(["check"]) == 0
-    out = capsys.readouterr().out
-    assert "addressing_dds  urukul0_ch0 (AD9910), with SYNC" in out
-    assert "46 electrodes" in out
-    assert ("no kernel was compiled" if ON_STAND_IN else "ShotRunner.run") in out
-
-
-def test_check_says_what_is_missing_and_how_to_add_it(lab, capsys):
-    edit_device_db('device_db["pump_sw"] =', "_ =")
-    edit_device_db('"AD9910"', '"AD9912"')
-    assert main(["check"]) == 2
-    out, err = capsys.readouterr()
-    assert 'device_db["pump_sw"] = "ttl5"' in out
-    assert "AD9912" in err
-    assert out.count("PROBLEM") == 2
-
-
-def test_the_lines_that_check_suggests_can_be_pasted_and_lose_nothing(lab, capsys):
-    edit_device_db("core_addr = None", 'core_addr = "127.0.0.1"')
-    edit_device_db('device_db["taskseq"] =', "_ =")
-    assert main(["check"]) == 2
-    lines = re.findall(r"device_db\.setdefault.*", capsys.readouterr().out)
-    with Path("device_db.py").open("a", encoding="utf-8") as file:
-        file.write("\n".join(lines))
-    Path("voltages.csv").write_text("position (um),E1,E2\n-1,0,1\n1,1,0\n", encoding="utf-8")
-    assert main(["check", "examples/own_experiment.py"]) == 0
-    out = capsys.readouterr().out
-    assert "80 MHz" in out
-    assert "2 electrodes" in out
-    assert ON_STAND_IN or "OwnExperiment.run" in out
-    assert not list(lab.glob("dataset_db*"))
-
-
-def test_a_real_aom_is_never_driven_with_guessed_settings(lab, capsys):
-    edit_device_db("core_addr = None", 'core_addr = "127.0.0.1"')
-    edit_device_db('"attenuation": 6.0,', "")
-    assert "addressing_dds has no attenuation" in refusal(capsys, "check")
-    assert main(["run", "InversionScan", *QUICK, "--virtual"]) == 0
 
 
 def test_the_result_file_has_the_promised_datasets(lab):
@@ -211,31 +131,3 @@ def test_artiq_run_works_with_the_shipped_device_db(lab):
     assert result.simulated
     assert not result.missing()
     assert result.inversion[:, np.argmin(abs(result.x - 1))].min() > 0.9
-
-
-def test_the_demo(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    assert main(["demo", "--out", "here"]) == 0
-    out, err = capsys.readouterr()
-    assert "Simulated" in out
-    assert "100%" in err
-    assert [path.name for path in tmp_path.iterdir()] == ["here"]
-    assert sorted(path.name for path in Path("here").glob("*.png")) == [
-        "figure3.png",
-        "figure4.png",
-    ]
-    results = [read_result(path) for path in sorted(Path("here").glob("*.h5"))]
-    assert [(r.kind, r.parameters["angle"], r.fit.ok) for r in results] == [
-        ("inversion", "pi", True),
-        ("inversion", "pi/2", True),
-        ("position", "pi", True),
-    ]
-
-
-def test_help_needs_neither_numpy_nor_artiq():
-    code = (
-        "import sys; from taskseq_core.cli.main import main; main([]);"
-        "sys.exit('numpy' in sys.modules or 'artiq' in sys.modules)"
-    )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    assert "timeline" in done.stdout
