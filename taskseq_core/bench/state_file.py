@@ -12,7 +12,7 @@ FORMAT_VERSION = 1
 
 
 @dataclass(frozen=True)
-class Saved:
+class BenchState:
     """The bench at one moment. `epoch` is the Unix time at which its RTIO counter was zero."""
 
     epoch: float
@@ -30,19 +30,19 @@ class StateFile:
         self.path = Path(path)
         self._known = ""
 
-    def save(self, saved: Saved) -> None:
+    def save(self, saved: BenchState) -> None:
         self._known = json.dumps(asdict(saved))
         partial = self.path.with_name(f"{self.path.name}.{os.getpid()}")
         partial.write_text(self._known, encoding="utf-8")
         move_into_place(partial, self.path)
 
-    def changed(self) -> Saved | None:
+    def changed(self) -> BenchState | None:
         """What another process has saved since this one last looked, if anything."""
         text = self.path.read_text(encoding="utf-8") if self.path.exists() else self._known
         if text == self._known:
             return None
         try:
-            saved = Saved(**json.loads(text))
+            saved = BenchState(**json.loads(text))
         except (TypeError, ValueError):
             saved = None
         if saved is None or saved.format_version != FORMAT_VERSION:

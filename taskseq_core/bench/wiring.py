@@ -7,7 +7,7 @@ from typing import Any
 
 from taskseq_core.bench.chips.ad9910 import Ad9910, Output
 from taskseq_core.bench.chips.eeprom import Eeproms
-from taskseq_core.bench.chips.spi import Board, Spi
+from taskseq_core.bench.chips.spi import Spi, SpiDevice
 from taskseq_core.bench.chips.ttl import Counter, Ttl, Unconnected
 from taskseq_core.bench.chips.urukul import Urukul
 from taskseq_core.bench.chips.zotino import Zotino
@@ -156,7 +156,7 @@ class _Builder:
         self.wiring.states.append(chip.state)
         self.wiring.announcers.append(chip.announce)
 
-    def _add_bus(self, device: roles.Device, board: Board) -> None:
+    def _add_bus(self, device: roles.Device, board: SpiDevice) -> None:
         channel = self._channel(device.arguments.get("spi_device", ""))
         self.wiring.ports[channel] = bus = Spi(channel, board, self._optics)
         self.wiring.states.append(bus.state)

@@ -11,7 +11,7 @@ _OFFLINE, _END, _INPUT = 0x01, 0x02, 0x04
 _MODE_BITS = 0xF8  # polarities, clock phase, bit order and duplex
 
 
-class Board(Protocol):
+class SpiDevice(Protocol):
     """What hangs on an SPI bus."""
 
     def spi_mode(self, select: int) -> int:
@@ -35,7 +35,7 @@ class _SpiState:
 class Spi:
     """One bus. `busy_until_mu` is when its last transfer ends."""
 
-    def __init__(self, channel: int, board: Board, optics: Optics) -> None:
+    def __init__(self, channel: int, board: SpiDevice, optics: Optics) -> None:
         self.state = _SpiState()
         self.busy_until_mu = 0
         self._channel = channel

@@ -8,17 +8,20 @@ from typing import Any, NoReturn
 import numpy as np
 from artiq.coredevice import urukul
 
+from taskseq_core.bench.core import costs
+from taskseq_core.bench.core.faults import CoreFaults
 from taskseq_core.bench.core.interpreter import Interpreter
-from taskseq_core.bench.core.mishaps import Mishaps
-from taskseq_core.bench.core.rtio import RPC_COST_MU, Rtio
+from taskseq_core.bench.core.rtio import Rtio
 from taskseq_core.bench.crate import Crate
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.physics.optics import Optics
-from taskseq_core.bench.state_file import Saved, StateFile
+from taskseq_core.bench.state_file import BenchState, StateFile
 from taskseq_core.bench.truth import Faults, Truth
 from taskseq_core.bench.wiring import pmt_channels, wire
 
 _SLACK_MU = 125_000
+_KERNEL_METHODS = ["reset", "break_realtime", "wait_until_mu", "get_rtio_counter_mu"]
+_KERNEL_METHODS += ["seconds_to_mu", "mu_to_seconds"]
 
 
 class Core:
@@ -50,16 +53,9 @@ class Core:
         # A board that device_db gives no revision is of the one that the driver then expects.
         revision = 9 if hasattr(urukul, "ProtoRev9") else 8
         self.crate = Crate(wire(db, true_values, self.optics, revision), self.optics)
-        self._mishaps = Mishaps(coming)
-        self.rtio = Rtio(self.crate, self.optics, self._mishaps, record)
-        natives: list[Callable[..., Any]] = [
-            Core.reset,
-            Core.break_realtime,
-            Core.wait_until_mu,
-            Core.get_rtio_counter_mu,
-            Core.seconds_to_mu,
-            Core.mu_to_seconds,
-        ]
+        self._faults = CoreFaults(coming)
+        self.rtio = Rtio(self.crate, self.optics, self._faults, record)
+        natives = [getattr(Core, name) for name in _KERNEL_METHODS]
         providers = [self.rtio, self.rtio.traces, self.crate.wiring.eeproms]
         self._interpreter = Interpreter(self.rtio, providers, natives, self._checkpoint)
         self._file = StateFile(state_file) if state_file else None
@@ -76,15 +72,15 @@ class Core:
                 "was running; an RPC cannot call a kernel"
             )
         self._load()
-        self.rtio.counter_mu += RPC_COST_MU
-        self._mishaps.connect(self.rtio.counter_mu)
+        self.rtio.counter_mu += costs.RPC_MU
+        self._faults.connect(self.rtio.counter_mu)
         self.kernels_run += 1
         self._started = (time.monotonic(), self.rtio.counter_mu)
         try:
             return body(*args, **kwargs)
         finally:
             self._started = None
-            self.rtio.finish()
+            self.rtio.end_kernel()
             self._save()
 
     def compile(self, *arguments: Any, **options: Any) -> NoReturn:
@@ -125,7 +121,7 @@ class Core:
         """Let lab time pass with no kernel running."""
         self._load()
         self.rtio.counter_mu += round(duration * 1e9)
-        self.rtio.finish()
+        self.rtio.end_kernel()
         self._save()
         if self._max_speed:
             time.sleep(duration / self._max_speed)
@@ -144,15 +140,8 @@ class Core:
 
     def _save(self) -> None:
         if self._file:
-            self._file.save(
-                Saved(
-                    self._epoch,
-                    self.rtio.counter_mu,
-                    self.optics.position,
-                    self.crate.snapshot(),
-                    self._devices(),
-                )
-            )
+            lab = (self.optics.position, self.crate.snapshot(), self._devices())
+            self._file.save(BenchState(self._epoch, self.rtio.counter_mu, *lab))
 
     def _load(self) -> None:
         if not self._file or not (saved := self._file.changed()):

@@ -1,21 +1,16 @@
 """Decides what each call in a kernel is: another kernel, a system call, or an RPC to the host."""
 
-from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, nullcontext
 from types import MethodType
 from typing import Any, NoReturn
 
 import numpy as np
 from artiq.language import core as language
 
+from taskseq_core.bench.core import costs
 from taskseq_core.bench.core.rewrite import FACTORY, HOOKS, PRELUDE, instrument
-from taskseq_core.bench.core.rtio import (
-    ASYNC_RPC_COST_MU,
-    EVENT_COST_MU,
-    RPC_COST_MU,
-    SET_MU_COST_MU,
-    Rtio,
-)
+from taskseq_core.bench.core.rtio import Rtio
 from taskseq_core.bench.error import BenchError
 
 Function = Callable[..., Any]
@@ -87,7 +82,7 @@ class Interpreter:
                 getattr(function, "__module__", "")
             ).startswith("numpy")
             direct = from_numpy or isinstance(function, type)
-            target = function if direct else self._rpc(function, RPC_COST_MU)
+            target = function if direct else self._rpc(function, costs.RPC_MU)
         elif info.syscall:
             target = self._syscall(info.syscall)
         elif info.forbidden:
@@ -97,9 +92,9 @@ class Interpreter:
         elif info.core_name or info.portable:
             target = instrument(info.function, self._hooks)
             if function.__qualname__ == "AD9910.set_mu":
-                target = self._slowed(target, SET_MU_COST_MU - 8 * EVENT_COST_MU)
+                target = self._slowed(target, costs.SET_MU_MU - 8 * costs.EVENT_MU)
         else:
-            cost_mu = ASYNC_RPC_COST_MU if "async" in info.flags else RPC_COST_MU
+            cost_mu = costs.ASYNC_RPC_MU if "async" in info.flags else costs.RPC_MU
             target = self._rpc(function, cost_mu)
         self._targets[function] = target
         return target
@@ -119,7 +114,7 @@ class Interpreter:
 
     def _rpc(self, function: Function, cost_mu: int) -> Function:
         def call(*arguments: Any, **keywords: Any) -> Any:
-            if cost_mu == RPC_COST_MU:
+            if cost_mu == costs.RPC_MU:
                 self._before_rpc()
             # The host gets copies: a kernel may refill a list that it has sent.
             copies = [a.copy() if isinstance(a, list | np.ndarray) else a for a in arguments]
@@ -128,22 +123,15 @@ class Interpreter:
         return self._slowed(call, cost_mu)
 
     def _context(self, manager: Any) -> Any:
-        if manager is language.sequential:
-            return nullcontext()
-        return _Routed(self.route(manager.__enter__), self.route(manager.__exit__))
+        return nullcontext() if manager is language.sequential else self._entered(manager)
 
-
-class _Routed:
-    """A context manager whose two halves are themselves kernels."""
-
-    def __init__(self, enter: Function, leave: Function) -> None:
-        self._enter, self._leave = enter, leave
-
-    def __enter__(self) -> Any:
-        return self._enter()
-
-    def __exit__(self, *exception: Any) -> None:
-        self._leave(None, None, None)
+    @contextmanager
+    def _entered(self, manager: Any) -> Iterator[Any]:
+        value = self.route(manager.__enter__)()
+        try:
+            yield value
+        finally:
+            self.route(manager.__exit__)(None, None, None)
 
 
 class _Parallel:

@@ -1,28 +1,20 @@
 """The core's CPU and RTIO system, as a kernel's system calls meet them.
 
 `cursor_mu` is the kernel's `now_mu()`. `counter_mu` is the RTIO counter: the present, which
-moves on by the cost of each thing that the CPU does. The costs are the slowest that ARTIQ's own
-hardware tests allow a Kasli.
+moves on by the cost of each thing that the CPU does.
 """
 
 from artiq.coredevice.exceptions import RTIOOverflow, RTIOUnderflow
 
 from taskseq_core.bench.chips.spi import Spi
+from taskseq_core.bench.core import costs
 from taskseq_core.bench.core.dma import Trace, Traces
+from taskseq_core.bench.core.faults import CoreFaults
 from taskseq_core.bench.core.lanes import Lanes
-from taskseq_core.bench.core.mishaps import Mishaps
 from taskseq_core.bench.core.schedule import Schedule
 from taskseq_core.bench.crate import Crate, Event
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.physics.optics import Optics
-
-EVENT_COST_MU = 480
-SET_MU_COST_MU = 11_000  # a whole AD9910.set_mu, of 8 events
-RECORD_COST_MU = 11_000
-PLAYBACK_COST_MU = 500  # with the next: 4.5 us for a trace of 40 events
-PLAYBACK_EVENT_COST_MU = 100
-RPC_COST_MU = 3_500_000
-ASYNC_RPC_COST_MU = 100_000  # an assumption: the kernel does not wait for the host
 
 _INPUT_DEPTH, _SPI_DEPTH = 64, 4
 _MAX_HOLDS = 64
@@ -32,7 +24,7 @@ _BACKLOG = 4096  # events that may wait before those in the past are carried out
 class Rtio:
     """Its methods named `rtio_*` and `dma_*` are the kernel's system calls."""
 
-    def __init__(self, crate: Crate, optics: Optics, mishaps: Mishaps, record: bool) -> None:
+    def __init__(self, crate: Crate, optics: Optics, faults: CoreFaults, record: bool) -> None:
         self.cursor_mu = 0
         self.counter_mu = 0
         self.log: list[Event] | None = [] if record else None
@@ -40,7 +32,7 @@ class Rtio:
         self.schedule = Schedule(crate, optics)
         self._wiring = crate.wiring
         self._inputs = optics.inputs
-        self._mishaps = mishaps
+        self._faults = faults
         self._lanes = Lanes(crate.wiring)
         self._latest_mu = 0  # of every event submitted
         self._unlaned: tuple[Trace, int, int] | None = None
@@ -60,11 +52,11 @@ class Rtio:
     def spend(self, cost_mu: int) -> None:
         """Keep the CPU busy."""
         self.counter_mu += cost_mu
-        if self.counter_mu >= self._mishaps.next_mu:
-            self._mishaps.check_connection(self.counter_mu)
+        if self.counter_mu >= self._faults.next_mu:
+            self._faults.check_connection(self.counter_mu)
 
     def rtio_init(self) -> None:
-        self.spend(EVENT_COST_MU)
+        self.spend(costs.EVENT_MU)
         # The photons of a gate are drawn at once, so a kernel that gave up on one finds it over.
         self.counter_mu = max(self.counter_mu, self.schedule.done_mu)
         self.schedule.run_until(self.counter_mu)
@@ -74,7 +66,7 @@ class Rtio:
         self._latest_mu, self._unlaned = 0, None
 
     def rtio_get_counter(self) -> int:
-        self.spend(EVENT_COST_MU)
+        self.spend(costs.EVENT_MU)
         return self.counter_mu
 
     def rtio_get_destination_status(self, destination: int) -> bool:
@@ -88,10 +80,10 @@ class Rtio:
                 "not model this device"
             )
         if self.traces.recording is not None:
-            self.spend(RECORD_COST_MU)
+            self.spend(costs.RECORD_MU)
             self.traces.recording.append(event)
             return
-        self._begin_output(EVENT_COST_MU, event.time_mu)
+        self._begin_output(costs.EVENT_MU, event.time_mu)
         self.counter_mu = self._lanes.accept(event.time_mu, event.channel, self.counter_mu)
         self._queue(event)
 
@@ -99,7 +91,7 @@ class Rtio:
         trace, start_mu = self.traces.at(pointer), int(start_mu)
         if not trace.events:
             return
-        self._begin_output(PLAYBACK_COST_MU, start_mu + trace.stretches[0][0])
+        self._begin_output(costs.PLAYBACK_MU, start_mu + trace.stretches[0][0])
         # On empty lanes a trace always takes the same course, so that is worked out once.
         on_empty_lanes = max(self._latest_mu, self.schedule.done_mu) <= self.counter_mu
         key = (start_mu & 7, start_mu - self.counter_mu)
@@ -118,7 +110,7 @@ class Rtio:
             self.log += [Event(start_mu + event[0], *event[1:]) for event in trace.events]
 
     def rtio_input_timestamped_data(self, timeout_mu: int, channel: int) -> tuple[int, int]:
-        self.spend(EVENT_COST_MU)
+        self.spend(costs.EVENT_MU)
         fifo, schedule = self._inputs.fifos[channel], self.schedule
         if len(schedule) > _INPUT_DEPTH:
             schedule.catch_up(self.counter_mu)
@@ -155,7 +147,7 @@ class Rtio:
         data = self.rtio_input_timestamped_data(-1, channel)[1]
         return data - (data >> 31 << 32)  # a kernel's integers are signed
 
-    def finish(self) -> None:
+    def end_kernel(self) -> None:
         """The kernel has ended. What it left in the lanes still plays."""
         self.traces.recording = None
         self.counter_mu = max(self.counter_mu, self._latest_mu)
@@ -166,7 +158,7 @@ class Rtio:
 
     def _begin_output(self, cost_mu: int, time_mu: int) -> None:
         self.spend(cost_mu)
-        if self.counter_mu >= self._mishaps.next_mu and self._mishaps.take_stall(self.counter_mu):
+        if self.counter_mu >= self._faults.next_mu and self._faults.take_stall(self.counter_mu):
             self.counter_mu = max(self.counter_mu, time_mu)
         if self.counter_mu < time_mu <= self.schedule.done_mu - 8:
             raise BenchError(
@@ -193,7 +185,7 @@ class Rtio:
         for place, (time_mu, channel, _, _) in enumerate(trace.events):
             try:
                 self.counter_mu = self._lanes.accept(
-                    start_mu + time_mu, channel, self.counter_mu + PLAYBACK_EVENT_COST_MU
+                    start_mu + time_mu, channel, self.counter_mu + costs.PLAYBACK_EVENT_MU
                 )
             except RTIOUnderflow:
                 # The events before the late one are already in the lanes, and do play.

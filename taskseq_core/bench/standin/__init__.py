@@ -1,27 +1,18 @@
-"""As little of ARTIQ as taskseq's kernels need, for a computer that does not have it.
-
-The drivers here are written from the wire protocols. They only ever talk to the bench.
-"""
+"""As little of ARTIQ as taskseq's kernels need, for a computer that does not have it."""
 
 import sys
 from importlib import import_module
 from types import ModuleType
 
+_DRIVERS = ("rtio", "ttl", "spi2", "dma", "urukul", "ad9910", "zotino", "kasli_i2c")
 # Each module of ARTIQ, and the modules here that supply its names.
 _MODULES = {
     "artiq.experiment": ("language", "environment", "arguments", "exceptions"),
     "artiq.language.core": ("language",),
     "artiq.language.environment": ("environment", "arguments"),
-    "artiq.coredevice.exceptions": ("exceptions", "dma"),
-    "artiq.coredevice.rtio": ("syscalls",),
-    "artiq.coredevice.ttl": ("ttl",),
-    "artiq.coredevice.edge_counter": ("ttl",),
-    "artiq.coredevice.spi2": ("spi",),
-    "artiq.coredevice.dma": ("dma",),
-    "artiq.coredevice.urukul": ("urukul",),
-    "artiq.coredevice.ad9910": ("ad9910",),
-    "artiq.coredevice.zotino": ("zotino",),
-    "artiq.coredevice.kasli_i2c": ("eeprom",),
+    "artiq.coredevice.exceptions": ("exceptions", "drivers.dma"),
+    "artiq.coredevice.edge_counter": ("drivers.ttl",),
+    **{f"artiq.coredevice.{name}": (f"drivers.{name}",) for name in _DRIVERS},
     "artiq.master.worker_db": ("managers",),
     "artiq.master.databases": ("managers",),
 }

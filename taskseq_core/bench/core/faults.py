@@ -5,7 +5,7 @@ import math
 from taskseq_core.bench.truth import Faults
 
 
-class Mishaps:
+class CoreFaults:
     """Those still to come. The RTIO core asks only once its counter has reached `next_mu`."""
 
     def __init__(self, faults: Faults) -> None:

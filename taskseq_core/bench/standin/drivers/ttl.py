@@ -2,8 +2,12 @@
 
 from typing import Any
 
+from taskseq_core.bench.standin.drivers.rtio import (
+    rtio_input_data,
+    rtio_input_timestamp,
+    rtio_output,
+)
 from taskseq_core.bench.standin.language import delay_mu, kernel, now_mu
-from taskseq_core.bench.standin.syscalls import rtio_input_data, rtio_input_timestamp, rtio_output
 
 __all__ = ["EdgeCounter", "TTLClockGen", "TTLInOut", "TTLOut"]
 

@@ -1,8 +1,8 @@
 """The driver of an RTIO SPI master."""
 
+from taskseq_core.bench.standin.drivers.rtio import rtio_input_data, rtio_output
+from taskseq_core.bench.standin.drivers.ttl import RtioChannel
 from taskseq_core.bench.standin.language import delay_mu, kernel
-from taskseq_core.bench.standin.syscalls import rtio_input_data, rtio_output
-from taskseq_core.bench.standin.ttl import RtioChannel
 
 __all__ = ["SPI_END", "SPI_INPUT", "SPIMaster"]
 

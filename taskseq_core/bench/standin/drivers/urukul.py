@@ -2,9 +2,9 @@
 
 from typing import Any
 
+from taskseq_core.bench.standin.drivers.spi2 import SPI_END, SPI_INPUT
+from taskseq_core.bench.standin.drivers.ttl import Driver
 from taskseq_core.bench.standin.language import delay_mu, kernel
-from taskseq_core.bench.standin.spi import SPI_END, SPI_INPUT
-from taskseq_core.bench.standin.ttl import Driver
 
 __all__ = ["CPLD"]
 

@@ -3,10 +3,10 @@
 from types import SimpleNamespace
 from typing import Any
 
+from taskseq_core.bench.standin.drivers.spi2 import SPI_END
+from taskseq_core.bench.standin.drivers.ttl import Driver
+from taskseq_core.bench.standin.drivers.urukul import FAST, SPI_MODE
 from taskseq_core.bench.standin.language import at_mu, delay_mu, kernel, now_mu
-from taskseq_core.bench.standin.spi import SPI_END
-from taskseq_core.bench.standin.ttl import Driver
-from taskseq_core.bench.standin.urukul import FAST, SPI_MODE
 
 __all__ = ["AD9910"]
 

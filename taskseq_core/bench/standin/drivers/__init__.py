@@ -1,0 +1,1 @@
+"""The stand-in's drivers, written from the wire protocols."""
