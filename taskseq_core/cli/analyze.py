@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from taskseq_core.cli.description import USUAL_CROSSTALK, Sheet
+from taskseq_core.cli.design_report import USUAL_CROSSTALK, DesignReport
 from taskseq_core.cli.family import add_options, option_from
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_list
@@ -14,16 +14,11 @@ MAX_CROSSTALK = 2
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="a sequence, as JSON or CSV")
-    parser.add_argument(
-        "--crosstalk",
-        metavar="E1,E2",
-        help=f"neighbours to show (default: {','.join(map(str, USUAL_CROSSTALK))})",
-    )
+    add, usual = parser.add_argument, ",".join(map(str, USUAL_CROSSTALK))
+    add("file", type=Path, metavar="FILE", help="a sequence, as JSON or CSV")
+    add("--crosstalk", metavar="E1,E2", help=f"neighbours to show (default: {usual})")
     add_options(parser, ["pi_time"], pi_time="duration of a pi pulse, such as 5us")
-    parser.add_argument(
-        "--format", choices=("table", "json"), default="table", help="what to print"
-    )
+    add("--format", choices=("table", "json"), default="table", help="what to print")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -32,8 +27,8 @@ def run(args: argparse.Namespace) -> None:
     if not all(0 <= value <= MAX_CROSSTALK for value in crosstalk):
         raise InputError(f"--crosstalk is a ratio of Rabi frequencies, from 0 to {MAX_CROSSTALK}")
     sequence = read_sequence(args.file)
-    sheet = Sheet.of(Design.of_file(sequence), pi_time, tuple(crosstalk))
+    report = DesignReport.of(Design.of_file(sequence), pi_time, tuple(crosstalk))
     if args.format == "json":
-        print(format_sequence(sequence, pi_time=pi_time, extra=sheet.fields()), end="")
+        print(format_sequence(sequence, pi_time=pi_time, extra=report.fields()), end="")
     else:
-        print(sheet)
+        print(report)

@@ -6,7 +6,7 @@ import math
 from pathlib import Path
 from typing import Any
 
-from taskseq_core.cli.description import gate_text, probability
+from taskseq_core.cli.design_report import gate_text, probability
 from taskseq_core.cli.family import add_options, add_scan_arguments, crosstalk_from, flag
 from taskseq_core.cli.search_progress import search_progress
 from taskseq_core.errors import InputError
@@ -32,27 +32,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
         free_z="also try a tailored sequence whose Z phases you would track",
     )
     add = parser.add_argument
-    add(
-        "--amplitude-error",
-        metavar="A",
-        default="0",
-        help="most that the field is off, as in 0.5%%",
-    )
-    add(
-        "--detuning",
-        metavar="F",
-        default="0",
-        help="most detuning: 300Hz, or 1%% of the Rabi frequency",
-    )
+    add("--amplitude-error", metavar="A", default="0", help="most that the field is off: 0.5%%")
+    add("--detuning", metavar="F", default="0", help="most detuning: 300Hz, or 1%% of Rabi")
     add("--coherence-time", metavar="T2", help="the qubit's dephasing time (default: no dephasing)")
     add("--target", metavar="I", default="1e-4", help="total infidelity that is good enough (1e-4)")
-    add(
-        "--out",
-        type=Path,
-        metavar="FILE",
-        default=Path("compare.png"),
-        help="the plot (compare.png)",
-    )
+    add("--out", type=Path, metavar="FILE", default="compare.png", help="the plot (compare.png)")
     add("--format", choices=("table", "json"), default="table", help="what to print")
     add_scan_arguments(parser)
 

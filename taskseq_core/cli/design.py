@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from taskseq_core.cli.description import Sheet
+from taskseq_core.cli.design_report import DesignReport
 from taskseq_core.cli.family import add_family_arguments, design_from, option_from
 from taskseq_core.cli.sources import check_out
 from taskseq_core.errors import InputError
@@ -13,18 +13,9 @@ from taskseq_core.sequences.files.formats import FORMATS, format_sequence
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_family_arguments(parser)
-    parser.add_argument(
-        "--format",
-        choices=("table", *FORMATS),
-        default="table",
-        help="what to print (default: table)",
-    )
-    parser.add_argument(
-        "--out",
-        type=Path,
-        metavar="FILE",
-        help="also write the sequence to a file, in the --format or as its .json or .csv says",
-    )
+    add = parser.add_argument
+    add("--format", choices=("table", *FORMATS), default="table", help="what to print (table)")
+    add("--out", type=Path, metavar="FILE", help="also write it, in the --format or by its ending")
 
 
 def _file_format(out: Path, printed: str) -> str:
@@ -40,12 +31,12 @@ def run(args: argparse.Namespace) -> None:
     design, pi_time = design_from(args), option_from(args, "pi_time")
     bounded_to = option_from(args, "max_crosstalk")
     crosstalk = tuple(bounded_to * step / 5 for step in range(1, 6)) if bounded_to else ()
-    sheet = Sheet.of(design, pi_time, crosstalk)
+    report = DesignReport.of(design, pi_time, crosstalk)
 
     def text(format: str) -> str:
         if format == "table":
-            return f"{sheet}\n"
-        return format_sequence(design.sequence, format, pi_time=pi_time, extra=sheet.fields())
+            return f"{report}\n"
+        return format_sequence(design.sequence, format, pi_time=pi_time, extra=report.fields())
 
     if stored:
         write_file(args.out, text(stored))

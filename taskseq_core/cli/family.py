@@ -9,7 +9,12 @@ from taskseq_core.cli.search_progress import search_progress
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_length
 from taskseq_core.sequences import FAMILIES, Sequence
-from taskseq_core.sequences.families.catalogue import Design, Request, family_name, unknown_family
+from taskseq_core.sequences.families.catalogue import (
+    Design,
+    DesignRequest,
+    family_name,
+    unknown_family,
+)
 from taskseq_core.sequences.families.options import MAX_NEIGHBOURS, OPTIONS, read_whole_number
 from taskseq_core.sequences.resolve import names_a_file, sequence_in_file
 
@@ -79,7 +84,7 @@ def design_from(args: argparse.Namespace) -> Design:
     given = {name: value for name, value in values.items() if value is not None}
     if family is None:
         return Design.of_file(sequence_in_file(Path(args.family), given, flag))
-    request = Request.read(family, given, flag)
+    request = DesignRequest.read(family, given, flag)
     with search_progress(family) as progress:
         return request.build(progress)
 

@@ -19,19 +19,12 @@ _GROUPED = re.compile(
 
 
 @dataclass(frozen=True)
-class Marks:
+class NumberMarks:
     """The marks that some cells are seen to use, and those that they use in a doubtful way."""
 
-    decimal: frozenset[str] = frozenset()
-    thousands: frozenset[str] = frozenset()
-    doubtful: frozenset[str] = frozenset()
-
-    def __or__(self, other: "Marks") -> "Marks":
-        return Marks(
-            self.decimal | other.decimal,
-            self.thousands | other.thousands,
-            self.doubtful | other.doubtful,
-        )
+    decimal: set[str]
+    thousands: set[str]
+    doubtful: set[str]
 
     def reading(self, mark: str) -> str | None:
         """What stands for `mark` in a plain number, if these cells show it: a point, or nothing."""
@@ -40,7 +33,7 @@ class Marks:
         return "" if mark in self.thousands and mark not in self.decimal else None
 
 
-def find_marks(cells: Iterable[str]) -> Marks:
+def find_marks(cells: Iterable[str]) -> NumberMarks:
     decimal, thousands, doubtful = set(), set(), set()
     for cell in cells:
         if match := _TWO_READINGS.fullmatch(cell):
@@ -50,10 +43,10 @@ def find_marks(cells: Iterable[str]) -> Marks:
         elif match := _GROUPED.fullmatch(cell):
             thousands.add(match[1])
             decimal.update(match[2] or "")
-    return Marks(frozenset(decimal), frozenset(thousands), frozenset(doubtful))
+    return NumberMarks(decimal, thousands, doubtful)
 
 
-def plain_number(cell: str, column: Marks, table: Marks, delimiter: str) -> str | None:
+def plain_number(cell: str, column: NumberMarks, table: NumberMarks, delimiter: str) -> str | None:
     """The cell with a decimal point and no separators, or None if nothing settles its reading."""
     if match := _TWO_READINGS.fullmatch(cell):
         mark = match[1]

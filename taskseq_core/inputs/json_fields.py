@@ -57,9 +57,9 @@ def json_columns(fields: Mapping[str, object], source: str) -> tuple[list[Column
     for key, value in fields.items():
         where = f"{source}, field {quote(key)}"
         if isinstance(value, Iterable) and not isinstance(value, str | Mapping):
-            lists.append(Column(key.strip(), list(value), partial(_place, where)))
+            lists.append(Column(key.strip(), list(value), partial(_place, where, True)))
         elif value is not None:
-            singles.append(Column(key.strip(), [value], partial(_place_of_single, where)))
+            singles.append(Column(key.strip(), [value], partial(_place, where, False)))
     return lists, singles
 
 
@@ -78,9 +78,5 @@ def check_lengths(*columns: Column | None) -> None:
             )
 
 
-def _place(where: str, row: int | None) -> str:
-    return where if row is None else f"{where}, value {row + 1}"
-
-
-def _place_of_single(where: str, row: int | None) -> str:
-    return where
+def _place(where: str, is_list: bool, row: int | None) -> str:
+    return f"{where}, value {row + 1}" if is_list and row is not None else where

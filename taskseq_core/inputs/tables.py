@@ -1,11 +1,10 @@
 """The one reader of tables, however a spreadsheet, a script or a person has saved them."""
 
 import csv
-import operator
 import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import partial, reduce
+from functools import partial
 from itertools import islice, zip_longest
 
 from taskseq_core.errors import InputError
@@ -219,7 +218,7 @@ def _columns(
 ) -> list[Column]:
     grid = list(zip_longest(headings, *rows.values(), fillvalue=""))
     marks = [find_marks(cells) for _, *cells in grid]
-    table_marks = reduce(operator.or_, marks)
+    table_marks = find_marks({cell for cells in rows.values() for cell in cells})
     # Columns with no heading at the left are a margin, or the row numbers that pandas writes.
     margin = next(index for index, heading in enumerate(headings) if heading)
     lines = list(rows)

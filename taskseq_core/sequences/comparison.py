@@ -9,7 +9,7 @@ import numpy as np
 
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import su2
-from taskseq_core.sequences.families.catalogue import Request
+from taskseq_core.sequences.families.catalogue import DesignRequest
 from taskseq_core.sequences.families.options import MIN_INFIDELITY, Options
 from taskseq_core.sequences.sequence import Sequence
 
@@ -76,15 +76,15 @@ class Comparison:
         return min(good, key=lambda candidate: round(candidate.duration, 6))
 
 
-def _entries(base: Options, lab: Lab, target: float) -> Iterator[tuple[str, Request]]:
+def _entries(base: Options, lab: Lab, target: float) -> Iterator[tuple[str, DesignRequest]]:
     """The families that could help against the lab's errors, each with its label."""
     plain = replace(base, crosstalk=(), free_z=False)
 
-    def entry(family: str, *words: str, **options: Any) -> tuple[str, Request]:
+    def entry(family: str, *words: str, **options: Any) -> tuple[str, DesignRequest]:
         if base.pi_time and family in ("shortest", "tailored"):
             words = (*words, "gapless")
         label = f"{family}({', '.join(words)})" if words else family
-        return label, Request(family, replace(plain, **options))
+        return label, DesignRequest(family, replace(plain, **options))
 
     yield from map(entry, _FIXED)
     yield entry("shortest")
@@ -111,7 +111,7 @@ def _entries(base: Options, lab: Lab, target: float) -> Iterator[tuple[str, Requ
     yield entry("tailored", *words, max_crosstalk=max(values), infidelity=bound)
 
 
-def _errors(request: Request, sequence: Sequence, lab: Lab) -> tuple[float, float]:
+def _errors(request: DesignRequest, sequence: Sequence, lab: Lab) -> tuple[float, float]:
     """The neighbours' summed infidelity and the addressed ion's, each at its worst."""
     field = 1 + lab.amplitude_error * np.linspace(-1, 1, 5)[:, None, None]
     detuning = lab.detuning * np.linspace(-1, 1, 5)[:, None]

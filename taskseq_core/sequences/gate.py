@@ -69,7 +69,8 @@ class Gate:
 
     @property
     def pair(self) -> Pair:
-        return su2.rotation(self.angle, self.axis)
+        x, y, z = math.sin(self.angle / 2) * self.axis
+        return complex(math.cos(self.angle / 2), -z), complex(y, -x)
 
     def within_one_turn(self) -> "Gate":
         """The same gate with whole turns taken off an angle over 2 pi."""
@@ -78,15 +79,13 @@ class Gate:
         whole = abs(math.remainder(self.angle, math.tau)) < NEGLIGIBLE_ANGLE
         return Gate(0.0 if whole else self.angle % math.tau, self.phase, self.latitude)
 
-    def _other_way(self) -> "Gate":
-        """The same gate as the rest of a turn about the opposite axis."""
-        rest = math.tau - self.within_one_turn().angle
-        return self._opposite(rest if rest >= NEGLIGIBLE_ANGLE else 0.0)
-
     def short_way(self) -> "Gate":
         """The same gate with an angle of at most pi."""
         gate = Gate.about(self.within_one_turn().angle, self.phase, self.latitude)
-        return gate._other_way() if gate.angle > math.pi + NEGLIGIBLE_ANGLE else gate
+        if gate.angle <= math.pi + NEGLIGIBLE_ANGLE:
+            return gate
+        rest = math.tau - gate.angle
+        return gate._opposite(rest if rest >= NEGLIGIBLE_ANGLE else 0.0)
 
     def infidelity(
         self, sequence: Sequence, epsilon: ArrayLike = 1.0, detuning: ArrayLike = 0.0

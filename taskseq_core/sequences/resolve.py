@@ -10,7 +10,7 @@ from typing import TypeVar
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.text import quote
 from taskseq_core.sequences.families.catalogue import (
-    Request,
+    DesignRequest,
     family_name,
     family_options,
     unknown_family,
@@ -119,7 +119,7 @@ def _prepare(
             given["pi_time"] = pi_time
     if "angle" in family_options(family):
         given.setdefault("angle", angle)
-    request = Request.read(family, given)
+    request = DesignRequest.read(family, given)
     return lambda: request.build().sequence
 
 

@@ -31,12 +31,6 @@ def inverse(pair: Pair) -> Pair:
     return pair[0].conjugate(), -pair[1]
 
 
-def rotation(angle: float, axis: ArrayLike) -> Pair:
-    """exp(-i angle axis.sigma / 2), for a unit axis."""
-    x, y, z = np.sin(angle / 2) * np.asarray(axis, dtype=float)
-    return complex(np.cos(angle / 2), -z), complex(y, -x)
-
-
 def pauli_part(pair: Pair) -> Floats:
     """The vector v of U = w - i v.sigma, along the last axis."""
     a, b = pair

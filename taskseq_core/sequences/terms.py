@@ -1,10 +1,8 @@
 """The errors of a sequence, term by term: on a neighbour, and on the addressed ion."""
 
-import numpy as np
-
 from taskseq_core.sequences import series
 from taskseq_core.sequences.families.options import read_whole_number
-from taskseq_core.sequences.search.toggling import Frame
+from taskseq_core.sequences.search.toggling import TogglingFrame
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
 
@@ -32,9 +30,7 @@ def amplitude_error(sequence: Sequence) -> Floats:
 
     It is the sum of the pulses' generators in the toggling frame. The infidelity is |a g|^2 / 8.
     """
-    if not len(sequence):
-        return np.zeros(3)
-    return Frame.of(sequence.areas, sequence.phases).amplitude_error()[0]
+    return TogglingFrame.of(sequence.areas, sequence.phases).amplitude_error()[0]
 
 
 def detuning_error(sequence: Sequence) -> Floats:
@@ -42,6 +38,4 @@ def detuning_error(sequence: Sequence) -> Floats:
 
     It is the integral of Z in the toggling frame, and d is in units of the Rabi frequency.
     """
-    if not len(sequence):
-        return np.zeros(3)
-    return Frame.of(sequence.areas, sequence.phases).detuning_error()[0]
+    return TogglingFrame.of(sequence.areas, sequence.phases).detuning_error()[0]

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from taskseq_core.plots import palette
 from taskseq_core.sequences import Beam, design, dilation, infidelity_coefficient, wrap
-from taskseq_core.sequences.families.catalogue import Request
+from taskseq_core.sequences.families.catalogue import DesignRequest
 from taskseq_core.sequences.families.classic import sk1
 from taskseq_core.sequences.families.dilated import DilatedFamily
 
@@ -42,7 +42,7 @@ def _panels(titles: list[str], width: float, height: float = 4.0) -> tuple[Figur
 
 def construction() -> Figure:
     """Figure 1: the generators, head to tail, after each map on the way to T_min at pi/2."""
-    lambdas = Request.read("task1-tmin", {"angle": math.pi / 2}).build().lambdas
+    lambdas = DesignRequest.read("task1-tmin", {"angle": math.pi / 2}).build().lambdas
     assert lambdas
     seed = sk1(math.tau)
     ask1 = dilation(*lambdas)(seed)
@@ -84,7 +84,7 @@ def family() -> Figure:
     # At 2 pi itself the outer pulses are not needed, and E_min's area drops by pi.
     turns = np.linspace(0.002, 0.9999, 161)
     for name in ("sk1", "task1-tmin", "task1-emin"):
-        made = [Request.read(name, {"angle": turn * math.tau}).build() for turn in turns]
+        made = [DesignRequest.read(name, {"angle": turn * math.tau}).build() for turn in turns]
         lambdas = [
             one.lambdas or (turn, math.sqrt((4 - turn**2) / 3))
             for one, turn in zip(made, turns, strict=True)

@@ -3,7 +3,7 @@
 import math
 
 from taskseq_core.sequences import dilation, infidelity_coefficient
-from taskseq_core.sequences.families.catalogue import Request
+from taskseq_core.sequences.families.catalogue import DesignRequest
 from taskseq_core.sequences.families.classic import sk1
 from taskseq_core.sequences.families.maps import tilt_and_advance
 
@@ -15,7 +15,7 @@ COLUMNS = (
 
 
 def _row(family: str, angle_over_pi: float) -> list[str]:
-    made = Request.read(family, {"angle": angle_over_pi * math.pi}).build()
+    made = DesignRequest.read(family, {"angle": angle_over_pi * math.pi}).build()
     assert made.lambdas
     dilated = dilation(*made.lambdas)(sk1(math.tau))
     tilt, inner = tilt_and_advance(dilated, 0.0, 0.0)

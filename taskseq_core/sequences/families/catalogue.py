@@ -10,7 +10,7 @@ from typing import Any
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.text import quote
 from taskseq_core.sequences.families import classic
-from taskseq_core.sequences.families.dilated import Transformed, best_dilation
+from taskseq_core.sequences.families.dilated import best_dilation
 from taskseq_core.sequences.families.maps import dilation, wrap_about
 from taskseq_core.sequences.families.options import OPTIONS, Options, read_options
 from taskseq_core.sequences.families.searched import shortest, tailored
@@ -34,11 +34,16 @@ class Design:
         return cls(sequence, Gate.made_by(sequence).short_way(), from_file=True)
 
 
+Builder = Callable[[Options, Progress | None], Design]
+
+
 def plain_pulse(gate: Gate) -> Sequence:
     """One pulse, with two more to tilt it if the axis is out of the plane."""
-    if not gate.latitude:
-        return Sequence([gate.angle], [0]).advanced(gate.phase)
-    return _aimed(lambda angle: Sequence([angle], [0]), gate)
+    return _aimed(_pulse, gate) if gate.latitude else _pulse(gate.angle).advanced(gate.phase)
+
+
+def _pulse(angle: float) -> Sequence:
+    return Sequence([angle], [0])
 
 
 def _aimed(about_x: Callable[[float], Sequence], gate: Gate) -> Sequence:
@@ -47,7 +52,7 @@ def _aimed(about_x: Callable[[float], Sequence], gate: Gate) -> Sequence:
     if not gate.angle:
         return Sequence([], [])
     # PB1 is chosen for its passband, which plain outer pulses would spoil.
-    outer = about_x if about_x is classic.pb1 else lambda angle: Sequence([angle], [0])
+    outer = about_x if about_x is classic.pb1 else _pulse
     sequence = about_x(gate.angle)
     if gate.latitude and gate.short_way().angle:
         tilt = outer(abs(gate.latitude)).advanced(math.copysign(math.pi / 2, gate.latitude))
@@ -55,12 +60,12 @@ def _aimed(about_x: Callable[[float], Sequence], gate: Gate) -> Sequence:
     return sequence.advanced(gate.phase)
 
 
-def _simple(options: Options, _: Progress | None) -> Design:
-    return Design(plain_pulse(options.gate), options.gate)
+def _closed_form(about_x: Callable[[float], Sequence]) -> Builder:
+    return lambda options, _: Design(_aimed(about_x, options.gate), options.gate)
 
 
-def _classic(about_x: Callable[[float], Sequence], options: Options, _: Progress | None) -> Design:
-    return Design(_aimed(about_x, options.gate), options.gate)
+def _searched(search: Callable[[Options, Progress | None], Sequence]) -> Builder:
+    return lambda options, progress: Design(search(options, progress), options.gate)
 
 
 def _ask1(options: Options, _: Progress | None) -> Design:
@@ -75,31 +80,18 @@ def _task1(options: Options, _: Progress | None) -> Design:
     return Design(wrap_about(inner.sequence, *options.direction), gate, inner.lambdas)
 
 
-def _from_transformed(best: Transformed, gate: Gate) -> Design:
-    return Design(best.sequence, gate, (best.lambda_x, best.lambda_y))
-
-
-def _best_task1(minimise: str, options: Options, _: Progress | None) -> Design:
-    best = best_dilation(classic.sk1(math.tau), options.gate, minimise)
-    return _from_transformed(best, options.gate)
-
-
-def _tnb1(options: Options, _: Progress | None) -> Design:
-    best = best_dilation(classic.n2j(math.tau, 2), options.gate.short_way(), "area")
-    return _from_transformed(best, options.gate)
-
-
-def _shortest(options: Options, progress: Progress | None) -> Design:
-    return Design(shortest(options, progress), options.gate)
-
-
-def _tailored(options: Options, progress: Progress | None) -> Design:
-    return Design(tailored(options, progress), options.gate)
+def _dilated(order: int, minimise: str, options: Options, _: Progress | None) -> Design:
+    """The best dilation of SK1 (order 1), for the angle as the paper takes it, or of NB1."""
+    if order == 1:
+        best = best_dilation(classic.sk1(math.tau), options.gate, minimise)
+    else:
+        best = best_dilation(classic.n2j(math.tau, order), options.gate.short_way(), minimise)
+    return Design(best.sequence, options.gate, (best.lambda_x, best.lambda_y))
 
 
 @dataclass(frozen=True)
 class Family:
-    build: Callable[[Options, Progress | None], Design]
+    build: Builder
     needs: tuple[str, ...] = ("angle",)
     takes: tuple[str, ...] = ("axis",)
 
@@ -110,19 +102,20 @@ class Family:
 
 _LAMBDAS = ("lambda_x", "lambda_y")
 _FAMILIES = {
-    "simple": Family(_simple),
-    "sk1": Family(partial(_classic, classic.sk1)),
+    "simple": Family(lambda options, _: Design(plain_pulse(options.gate), options.gate)),
+    "sk1": Family(_closed_form(classic.sk1)),
     "ask1": Family(_ask1, _LAMBDAS, ()),
     "task1": Family(_task1, _LAMBDAS),
-    "task1-tmin": Family(partial(_best_task1, "area")),
-    "task1-emin": Family(partial(_best_task1, "error")),
-    "nb1": Family(partial(_classic, partial(classic.n2j, order=2))),
-    "n4": Family(partial(_classic, partial(classic.n2j, order=4))),
-    "pb1": Family(partial(_classic, classic.pb1)),
-    "tnb1": Family(_tnb1),
-    "shortest": Family(_shortest, takes=("axis", "order", "pulses", "robust")),
+    "task1-tmin": Family(partial(_dilated, 1, "area")),
+    "task1-emin": Family(partial(_dilated, 1, "error")),
+    "nb1": Family(_closed_form(partial(classic.n2j, order=2))),
+    "n4": Family(_closed_form(partial(classic.n2j, order=4))),
+    "pb1": Family(_closed_form(classic.pb1)),
+    "tnb1": Family(partial(_dilated, 2, "area")),
+    "shortest": Family(_searched(shortest), takes=("axis", "order", "pulses", "robust")),
     "tailored": Family(
-        _tailored, takes=("axis", "crosstalk", "free_z", "max_crosstalk", "infidelity", "pulses")
+        _searched(tailored),
+        takes=("axis", "crosstalk", "free_z", "max_crosstalk", "infidelity", "pulses"),
     ),
 }
 FAMILIES = tuple(_FAMILIES)
@@ -158,7 +151,7 @@ def _check_tailoring(given: Mapping[str, object], spell: Callable[[str], str]) -
 
 
 @dataclass(frozen=True)
-class Request:
+class DesignRequest:
     """A family and checked options, ready to be built."""
 
     family: str
@@ -167,7 +160,7 @@ class Request:
     @classmethod
     def read(
         cls, family: object, given: Mapping[str, object], spell: Callable[[str], str] = str
-    ) -> "Request":
+    ) -> "DesignRequest":
         """Options that are None or False count as not given. `spell` writes an option's name."""
         name = family_name(family)
         if name is None:
@@ -224,4 +217,4 @@ def design(
     """
     is_default = isinstance(phase, int | float) and phase == 0
     given = {"angle": angle, "phase": None if is_default else phase, **options}
-    return Request.read(family, given).build(progress).sequence
+    return DesignRequest.read(family, given).build(progress).sequence

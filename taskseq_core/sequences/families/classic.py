@@ -11,7 +11,6 @@ import numpy as np
 from taskseq_core.errors import InputError
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.sequence import Sequence, wrap_phases
-from taskseq_core.sequences.su2 import Floats
 
 
 def sk1(angle: float) -> Sequence:
@@ -54,17 +53,14 @@ def n2j(angle: float, order: int) -> Sequence:
     return (Sequence([gate.angle], [0]) + loop).advanced(gate.phase)
 
 
-def corpse_areas(areas: Floats) -> Floats:
-    """The areas of the three pulses that stand for each one, a row each."""
-    k = np.arcsin(np.sin(areas / 2) / 2)
-    return np.stack([math.tau + areas / 2 - k, math.tau - 2 * k, areas / 2 - k], axis=-1)
-
-
 def with_corpse(sequence: Sequence) -> Sequence:
     """Each pulse replaced by CORPSE, which removes the first-order error from detuning.
 
     Pulse (t, p) becomes (2 pi + t/2 - k, p), (2 pi - 2 k, p + pi), (t/2 - k, p) with
     sin k = sin(t/2) / 2. The three are collinear, so a resonant neighbour evolves as before.
     """
+    half = sequence.areas[:, None] / 2
+    k = np.arcsin(np.sin(half) / 2)
+    areas = np.hstack([math.tau + half - k, math.tau - 2 * k, half - k])
     phases = wrap_phases(sequence.phases[:, None] + [0, math.pi, 0])
-    return replace(sequence, areas=corpse_areas(sequence.areas).ravel(), phases=phases.ravel())
+    return replace(sequence, areas=areas.ravel(), phases=phases.ravel())

@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_number
 from taskseq_core.sequences import series
-from taskseq_core.sequences.brackets import find_minimum, find_root
+from taskseq_core.sequences.families.brackets import find_minimum, find_root
 from taskseq_core.sequences.families.maps import PER_AXIS_ORDER, dilation, wrap_about
 from taskseq_core.sequences.gate import NEGLIGIBLE_ANGLE, Gate, direction
 from taskseq_core.sequences.sequence import Sequence
@@ -89,7 +89,7 @@ class DilatedFamily:
         return coefficient
 
 
-class _Search:
+class _DilationSearch:
     def __init__(self, seed: Sequence, gate: Gate, minimise: str, limit: float) -> None:
         self.family, self.gate, self.limit = DilatedFamily(seed), gate, limit
         self.error = self.family.leading_error() if minimise == "error" else None
@@ -218,7 +218,7 @@ def best_dilation(seed: Sequence, gate: Gate, minimise: str, limit: float = 1.5)
     gate = gate.within_one_turn()
     if not gate.angle:
         return Transformed(Sequence([], []), 0.0, 0.0)
-    lambdas = _Search(seed, gate, minimise, limit).best()
+    lambdas = _DilationSearch(seed, gate, minimise, limit).best()
     return Transformed(wrap_about(dilation(*lambdas)(seed), gate.phase, gate.latitude), *lambdas)
 
 

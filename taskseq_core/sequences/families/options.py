@@ -1,7 +1,8 @@
 """The options of a design, read alike from Python, the command line and a scan's argument."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,35 +17,6 @@ MAX_NEIGHBOURS = 6
 MAX_DILATION = 100.0
 MIN_INFIDELITY = 1e-12
 ROBUSTNESS = ("amplitude", "detuning")
-
-
-@dataclass(frozen=True)
-class Options:
-    """Checked options, in radians and seconds. `OPTIONS` says what each means."""
-
-    angle: float = 0.0
-    phase: float = 0.0
-    axis: tuple[float, ...] | None = None
-    pi_time: float | None = None
-    corpse: bool = False
-    lambda_x: float = 1.0
-    lambda_y: float = 1.0
-    order: int = 1
-    pulses: int | None = None
-    robust: tuple[str, ...] = ()
-    crosstalk: tuple[float, ...] = ()
-    free_z: bool = False
-    max_crosstalk: float | None = None
-    infidelity: float | None = None
-
-    @property
-    def direction(self) -> tuple[float, float]:
-        """The azimuth and the latitude of the axis."""
-        return direction(self.axis) if self.axis else (self.phase, 0.0)
-
-    @property
-    def gate(self) -> Gate:
-        return Gate.about(self.angle, *self.direction)
 
 
 def read_switch(value: object, name: str) -> bool:
@@ -127,36 +99,46 @@ class Option:
         return self.read is read_switch
 
 
-OPTIONS = {
-    "angle": Option(bounded_angle, "A", "rotation angle: 1.57, pi/2, 0.37pi or 90deg"),
-    "phase": Option(bounded_angle, "P", "azimuth of the rotation axis from X (default 0)"),
-    "axis": Option(_axis, "X,Y,Z", "rotation axis, in place of the phase"),
-    "pi_time": Option(
-        _pi_time,
-        "T",
-        "duration of a pi pulse, such as 5us; shortest and tailored then play without gaps",
-    ),
-    "corpse": Option(read_switch, "", "replace each pulse with CORPSE, against detuning"),
-    "lambda_x": Option(_lambda, "X", "ask1, task1: dilation along X, in place of the angle"),
-    "lambda_y": Option(_lambda, "Y", "ask1, task1: dilation along Y"),
-    "order": Option(
-        lambda value, name: read_whole_number(value, name, 2),
-        "1|2",
-        "shortest: narrowband order (default 1)",
-    ),
-    "pulses": Option(
-        lambda value, name: read_whole_number(value, name, MAX_FREE_PULSES),
-        "L",
-        f"shortest, tailored: most pulses to use, up to {MAX_FREE_PULSES}",
-    ),
-    "robust": Option(
-        _robust, "amplitude|detuning", "shortest: cancel this error on the addressed ion too"
-    ),
-    "crosstalk": Option(_ratios, "E1,E2", "tailored: field ratios of the neighbours"),
-    "free_z": Option(read_switch, "", "tailored: leave each neighbour a known Z rotation"),
-    "max_crosstalk": Option(_ratio, "E", "tailored: bound the infidelity up to this crosstalk"),
-    "infidelity": Option(_infidelity, "I", "tailored: that bound, such as 1e-4"),
-}
+def _option(default: Any, read: Callable[[Any, str], Any], placeholder: str, help: str) -> Any:
+    return field(default=default, metadata={"option": Option(read, placeholder, help)})
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options, in radians and seconds."""
+
+    angle: float = _option(0.0, bounded_angle, "A", "rotation angle: 1.57, pi/2, 0.37pi or 90deg")
+    phase: float = _option(0.0, bounded_angle, "P", "azimuth of the axis from X (default 0)")
+    axis: tuple[float, ...] = _option((), _axis, "X,Y,Z", "rotation axis, in place of the phase")
+    pi_time: float | None = _option(
+        None, _pi_time, "T", "duration of a pi pulse, such as 5us; a search then avoids dark gaps"
+    )
+    corpse: bool = _option(False, read_switch, "", "CORPSE in each pulse, against detuning")
+    lambda_x: float = _option(1.0, _lambda, "X", "ask1, task1: dilation along X, for the angle")
+    lambda_y: float = _option(1.0, _lambda, "Y", "ask1, task1: dilation along Y")
+    order: int = _option(1, partial(read_whole_number, most=2), "N", "shortest: order (default 1)")
+    pulses: int | None = _option(
+        None, partial(read_whole_number, most=MAX_FREE_PULSES), "L", "most pulses for a search"
+    )
+    robust: tuple[str, ...] = _option(
+        (), _robust, "amplitude|detuning", "shortest: cancel this error on the addressed ion too"
+    )
+    crosstalk: tuple[float, ...] = _option((), _ratios, "E1,E2", "field ratio of each neighbour")
+    free_z: bool = _option(False, read_switch, "", "leave each neighbour a known Z rotation")
+    max_crosstalk: float = _option(0.0, _ratio, "E", "tailored: bound the infidelity up to here")
+    infidelity: float = _option(0.0, _infidelity, "I", "tailored: that bound, such as 1e-4")
+
+    @property
+    def direction(self) -> tuple[float, float]:
+        """The azimuth and the latitude of the axis."""
+        return direction(self.axis) if self.axis else (self.phase, 0.0)
+
+    @property
+    def gate(self) -> Gate:
+        return Gate.about(self.angle, *self.direction)
+
+
+OPTIONS: dict[str, Option] = {each.name: each.metadata["option"] for each in fields(Options)}
 
 
 def read_options(given: Mapping[str, object], spell: Callable[[str], str]) -> Options:

@@ -12,7 +12,7 @@ from taskseq_core.sequences.families.dilated import best_dilation
 from taskseq_core.sequences.families.options import MAX_FREE_PULSES, MAX_NEIGHBOURS, Options
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.search.conditions import Conditions
-from taskseq_core.sequences.search.least_area import Progress, Search
+from taskseq_core.sequences.search.least_area import LeastAreaSearch, Progress
 from taskseq_core.sequences.sequence import GAPLESS_PULSE_TIME, Sequence
 
 DEFAULT_PULSES = {1: 5, 2: 7}
@@ -26,7 +26,7 @@ _REMEMBERED = 256
 _found: dict[tuple[Conditions, int | None], Sequence] = {}
 
 
-def _known(gate: Gate) -> list[Sequence]:
+def _paper_sequences(gate: Gate) -> list[Sequence]:
     """The paper's sequences for the gate, so that a search never does worse than they do."""
     seeds = classic.sk1(math.tau), classic.n2j(math.tau, 2)
     angle = gate.angle
@@ -87,7 +87,7 @@ def _solve(
         corpse=options.corpse and least > 0,
     )
     if (conditions, pulses) not in _found:
-        search = Search(conditions, pulses, _known(conditions.gate))
+        search = LeastAreaSearch(conditions, pulses, _paper_sequences(conditions.gate))
         sequence = search.run(progress or (lambda fraction, area: None))
         if sequence is None:
             raise _no_solution(conditions, pulses or search.most_tried, pulses is None)
@@ -111,8 +111,8 @@ def tailored(options: Options, progress: Progress | None) -> Sequence:
         options.gate,
         crosstalk=tuple(sorted(set(options.crosstalk))),
         free_z=options.free_z,
-        max_crosstalk=options.max_crosstalk or 0.0,
-        infidelity=options.infidelity or 0.0,
+        max_crosstalk=options.max_crosstalk,
+        infidelity=options.infidelity,
     )
     if len(wanted.crosstalk) > 100 or len(wanted.imposed_crosstalk()) > MAX_NEIGHBOURS:
         raise InputError(

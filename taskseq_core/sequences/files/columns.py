@@ -104,7 +104,13 @@ def _from_columns(
     duration, detuning = find_column(lists, DURATION), find_column(lists, DETUNING)
     amplitude = find_column(lists, _AMPLITUDE)
     check_lengths(phase, duration, detuning, amplitude)
-    _check_no_unit_column(find_column(singles, _UNITS))
+    if units := find_column(singles, _UNITS):
+        for row, cell in enumerate(units.cells):
+            if cell != "" and ANGLE.unit(str(cell)) is not float:
+                raise InputError(
+                    f"{units.place(row)}: a unit cannot be given here: put it in the name, as in "
+                    "`area (deg)`, or in each value"
+                )
     if detuning:
         check_resonant(detuning)
     if amplitude:
@@ -173,15 +179,6 @@ def _check_proportional(duration: Column, areas: list[float]) -> None:
             raise InputError(
                 f"{duration.place(row)}: the durations are not in proportion to the areas, which "
                 "would need a varying amplitude: correct them, or leave them out"
-            )
-
-
-def _check_no_unit_column(units: Column | None) -> None:
-    for row, cell in enumerate(units.cells if units else ()):
-        if units and cell != "" and ANGLE.unit(str(cell)) is not float:
-            raise InputError(
-                f"{units.place(row)}: a unit cannot be given here: put it in the name, as in "
-                "`area (deg)`, or in each value"
             )
 
 

@@ -67,11 +67,8 @@ def to_dict(sequence: Sequence) -> dict[str, Any]:
         "areas": sequence.areas.tolist(),
         "phases": sequence.phases.tolist(),
     }
-    if sequence.z_phases:
-        fields["z_phases"] = list(sequence.z_phases)
-    if sequence.crosstalk:
-        fields["crosstalk"] = list(sequence.crosstalk)
-    return fields
+    lists = {"z_phases": sequence.z_phases, "crosstalk": sequence.crosstalk}
+    return fields | {name: list(values) for name, values in lists.items() if values}
 
 
 def from_dict(fields: object) -> Sequence:

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -16,20 +16,11 @@ if TYPE_CHECKING:
     from qutip import QobjEvo
 
 
-@dataclass(frozen=True)
-class _Steps:
-    """`values[i]` from `edges[i]` up to the next edge, and 0 before the first and after the last.
-
-    QuTiP's own array coefficients take times that differ by under 1e-8 for evenly spaced, which
-    misplaces the edges of a sequence timed in seconds.
-    """
-
-    edges: tuple[float, ...]
-    values: tuple[float, ...]
-
-    def __call__(self, t: float) -> float:
-        pulse = bisect_right(self.edges, t) - 1
-        return self.values[pulse] if 0 <= pulse < len(self.values) else 0.0
+def _step(edges: list[float], values: list[float], t: float) -> float:
+    # QuTiP's own array coefficients take times that differ by under 1e-8 for evenly spaced, which
+    # misplaces the edges of a sequence timed in seconds.
+    pulse = bisect_right(edges, t) - 1
+    return values[pulse] if 0 <= pulse < len(values) else 0.0
 
 
 def to_qutip(
@@ -52,10 +43,10 @@ def to_qutip(
     rabi = math.pi / pi_time
     field = parse_number(epsilon, "epsilon") * rabi
     times = np.concatenate([[0.0], np.cumsum(sequence.areas)]) / rabi
-    edges = tuple(times.tolist())
+    steps = partial(_step, times.tolist())
     terms = [
         parse_number(detuning, "detuning") * rabi * qutip.sigmaz() / 2,
-        [field * qutip.sigmax() / 2, _Steps(edges, tuple(np.cos(sequence.phases).tolist()))],
-        [field * qutip.sigmay() / 2, _Steps(edges, tuple(np.sin(sequence.phases).tolist()))],
+        [field * qutip.sigmax() / 2, partial(steps, np.cos(sequence.phases).tolist())],
+        [field * qutip.sigmay() / 2, partial(steps, np.sin(sequence.phases).tolist())],
     ]
     return qutip.QobjEvo(terms, function_style="pythonic"), times

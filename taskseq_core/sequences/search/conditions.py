@@ -6,8 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from taskseq_core.sequences import su2
-from taskseq_core.sequences.brackets import find_root
-from taskseq_core.sequences.families.classic import corpse_areas, with_corpse
+from taskseq_core.sequences.families.classic import with_corpse
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
@@ -67,10 +66,8 @@ class Conditions:
         least = np.zeros(pulses)
         if self.corpse and self.least_inner_area:
             # The third of a pulse's three parts is the shortest, and only the last one is outer.
-            wanted = self.least_inner_area * (1 + 1e-12)
-            least[:-1] = find_root(
-                lambda area: corpse_areas(np.array(area))[2] - wanted, 0, 2 * wanted + 2
-            )
+            third = self.least_inner_area * (1 + 1e-12)
+            least[:-1] = 2 * (math.atan2(math.sin(third), math.cos(third) - 0.5) % math.tau)
         else:
             least[1:-1] = self.least_inner_area
         return least

@@ -36,7 +36,7 @@ def _solve(matrices: Floats, columns: Floats, damping: Floats | float) -> Floats
         return np.linalg.pinv(matrices, hermitian=True) @ columns
 
 
-def restore(
+def make_feasible(
     residuals: Residuals, points: Floats, tolerance: float, steps: int
 ) -> tuple[Floats, Floats]:
     """Move each point to zero residuals by short Newton steps. Also gives the residual left.
@@ -67,7 +67,7 @@ def restore(
     return points, left
 
 
-def _learn(inverse: Floats, step: Floats, change: Floats, expected: Floats) -> None:
+def _update_hessians(inverse: Floats, step: Floats, change: Floats, expected: Floats) -> None:
     """BFGS on the inverse Hessians, with Powell's damping to keep them positive.
 
     `change` is how the gradient changed along `step`, and `expected` how it should have.
@@ -122,7 +122,7 @@ def descend(
         better = rise < 1e-4 * _dot(gradient, step) + 1e-13
 
         new_gradient = 2 * trial * mask + _apply(new_slopes.swapaxes(1, 2), multipliers)
-        _learn(inverse, step, new_gradient - gradient, -share * gradient)
+        _update_hessians(inverse, step, new_gradient - gradient, -share * gradient)
         points[better], values[better] = trial[better], new_values[better]
         slopes[better] = new_slopes[better]
         radius = np.where(better, np.clip(2 * length, radius, _LONGEST_STEP), 0.35 * length)

@@ -14,7 +14,7 @@ import numpy as np
 
 from taskseq_core.sequences import su2
 from taskseq_core.sequences.search.conditions import TOLERANCE, Conditions
-from taskseq_core.sequences.search.toggling import Frame, pauli_slopes
+from taskseq_core.sequences.search.toggling import TogglingFrame, pauli_slopes
 from taskseq_core.sequences.su2 import Floats
 
 Block = tuple[Floats, Floats]
@@ -22,14 +22,14 @@ Block = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
-class Ball:
+class InfidelityBall:
     """The bound on the neighbour's Pauli part, and the crosstalk values where it is imposed."""
 
     nodes: Floats
     radius: float
 
     @classmethod
-    def of(cls, nodes: Floats, infidelity: float) -> "Ball":
+    def of(cls, nodes: Floats, infidelity: float) -> "InfidelityBall":
         return cls(nodes, math.sqrt(infidelity * (2 - infidelity)))
 
     def place(self, variables: Floats) -> tuple[Floats, Floats]:
@@ -60,7 +60,7 @@ def _polygon(areas: Floats, phases: Floats, order: int) -> Iterator[Block]:
 
 def _neighbours(areas: Floats, phases: Floats, crosstalk: Floats) -> tuple[Floats, Floats]:
     """Pauli parts (3, neighbours, starts), and derivatives (3, variables, neighbours, starts)."""
-    frame = Frame.of(areas[:, None] * crosstalk[:, None], phases[:, None])
+    frame = TogglingFrame.of(areas[:, None] * crosstalk[:, None], phases[:, None])
     return pauli_slopes(frame.total, frame.generators(crosstalk[:, None]))
 
 
@@ -89,7 +89,9 @@ def _left_alone(areas: Floats, phases: Floats, crosstalk: Floats, free_z: bool) 
 class Equations:
     """For a fixed number of pulses. A point is their u, their phases, and the ball's variables."""
 
-    def __init__(self, conditions: Conditions, pulses: int, ball: Ball | None = None) -> None:
+    def __init__(
+        self, conditions: Conditions, pulses: int, ball: InfidelityBall | None = None
+    ) -> None:
         self.conditions, self.pulses, self.ball = conditions, pulses, ball
         self.least = conditions.least_areas(pulses)
         self._undo_gate = su2.inverse(conditions.gate.pair)
@@ -111,7 +113,7 @@ class Equations:
         return self.least + points[:, :count] ** 2, points[:, count : 2 * count]
 
     def _blocks(self, areas: Floats, phases: Floats) -> Iterator[Block]:
-        conditions, frame = self.conditions, Frame.of(areas, phases)
+        conditions, frame = self.conditions, TogglingFrame.of(areas, phases)
         yield pauli_slopes(su2.multiply(self._undo_gate, frame.total), frame.generators())
         if conditions.order:
             yield from _polygon(areas, phases, conditions.order)
@@ -133,7 +135,9 @@ class Equations:
         slopes[:, :, : self.pulses] *= 2 * points[:, None, : self.pulses]
         return values, slopes
 
-    def _with_bound(self, ball: Ball, points: Floats, pulses: Block, others: Block) -> Block:
+    def _with_bound(
+        self, ball: InfidelityBall, points: Floats, pulses: Block, others: Block
+    ) -> Block:
         starts, rows, own = others[1].shape
         parts, part_slopes = _neighbours(*pulses, ball.nodes)
         inside, inside_slopes = ball.place(points[:, own:].reshape(starts, -1, 3))

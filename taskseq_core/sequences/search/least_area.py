@@ -11,16 +11,16 @@ from collections.abc import Callable
 import numpy as np
 
 from taskseq_core.sequences.search.conditions import Conditions
-from taskseq_core.sequences.search.descent import descend, restore
-from taskseq_core.sequences.search.equations import Ball, Equations
-from taskseq_core.sequences.search.polish import finish
+from taskseq_core.sequences.search.descent import descend, make_feasible
+from taskseq_core.sequences.search.equations import Equations, InfidelityBall
+from taskseq_core.sequences.search.polish import polish
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
 
 Progress = Callable[[float, float | None], None]
 """Told the fraction of the search that is done, and the least area so far if there is one."""
 
-_RUNGS = (2, 3, 4, 5, 6, 7, 8, 9, 11, 13, 16, 20, 24, 28, 32)
+_PULSE_COUNTS = (2, 3, 4, 5, 6, 7, 8, 9, 11, 13, 16, 20, 24, 28, 32)
 _PARENTS = 10
 _EFFORT = 20_000
 """Sets the starts in a batch, which are fewer where each has more variables."""
@@ -28,12 +28,12 @@ _WORTH_A_PULSE = 1e-3
 """The share of the area that a pulse must save, where the search chooses how many to use."""
 
 
-class Search:
+class LeastAreaSearch:
     """`pulses` is the most that may be used, or None to choose. `known` sequences compete too."""
 
     def __init__(self, conditions: Conditions, pulses: int | None, known: list[Sequence]) -> None:
         self.conditions, self.pulses = conditions, pulses
-        self.known = [sequence for sequence in known if len(sequence) <= (pulses or _RUNGS[-1])]
+        self.known = [one for one in known if len(one) <= (pulses or _PULSE_COUNTS[-1])]
         self.most_tried = 1
         self._random = np.random.default_rng(0)
         self._rough: list[Sequence] = []
@@ -45,15 +45,15 @@ class Search:
         if conditions.max_crosstalk:
             count = min(4 + math.ceil(0.7 * self._typical_area * nearest), 16)
             nodes = nearest * (np.arange(1, count + 1) / count) ** 0.8
-            self._ball = Ball.of(nodes, conditions.infidelity)
+            self._ball = InfidelityBall.of(nodes, conditions.infidelity)
 
-    def _rungs(self) -> list[int]:
+    def _pulse_counts(self) -> list[int]:
         # With fewer variables than equations, only a sequence with some symmetry can succeed.
         needed = 2 if self._ball else (self.conditions.count() + 1) // 2
-        rungs = [rung for rung in _RUNGS if rung >= needed]
+        counts = [count for count in _PULSE_COUNTS if count >= needed]
         if self.pulses is None:
-            return [rung for rung in rungs if rung <= (20 if self._ball else 2 * needed + 8)]
-        return [rung for rung in rungs if rung < self.pulses] + [self.pulses]
+            return [count for count in counts if count <= (20 if self._ball else 2 * needed + 8)]
+        return [count for count in counts if count < self.pulses] + [self.pulses]
 
     def _random_starts(self, count: int, equations: Equations) -> tuple[Floats, Floats]:
         shape = count, equations.pulses
@@ -81,7 +81,7 @@ class Search:
                 phases.insert(index, random.uniform(0, math.tau))
         return areas, phases
 
-    def _round(self, pulses: int, random_share: float) -> list[Sequence]:
+    def _rough_minima(self, pulses: int, random_share: float) -> list[Sequence]:
         """Rough local minima from one batch of starts, shortest first."""
         equations = Equations(self.conditions, pulses, self._ball)
         size = 2 * pulses + (3 * len(self._ball.nodes) if self._ball else 0)
@@ -95,12 +95,12 @@ class Search:
         if self._ball:
             tolerance = min(tolerance, self._ball.radius / 3)
         points = equations.points(areas, phases)
-        points, left = restore(equations, points, tolerance, 20 + 5 * pulses)
+        points, left = make_feasible(equations, points, tolerance, 20 + 5 * pulses)
         points = points[left < 10 * tolerance]
         if not len(points):
             return []
         points = np.vstack([descend(equations, points, pulses, 1e-7, 50 + 5 * pulses), points])
-        points, left = restore(equations, points, 1e-4 * tolerance, 12)
+        points, left = make_feasible(equations, points, 1e-4 * tolerance, 12)
         areas, phases = equations.areas_and_phases(points[left < 1e-2 * tolerance])
         order = np.argsort(areas.sum(axis=1), kind="stable")[: 8 * _PARENTS]
         return _distinct([Sequence(areas[row], phases[row]) for row in order])
@@ -109,13 +109,13 @@ class Search:
         return sequence.area * (1 + (1e-6 if self.pulses else _WORTH_A_PULSE)) ** len(sequence)
 
     def _improved(self, best: Sequence | None, found: list[Sequence]) -> Sequence | None:
-        # Finishing is slow when it fails, and then tends to fail again.
+        # Polishing is slow when it fails, and then tends to fail again.
         for rough in found[: 4 if self._failures < 6 else 1]:
             # A long sequence has not quite converged, and may yet gain a little.
             hope = 1 + 3e-4 if len(rough) > 12 else 1 - 1e-6
             if best is not None and self._cost(rough) > self._cost(best) * hope:
                 break
-            exact = finish(self.conditions, self._ball, rough)
+            exact = polish(self.conditions, self._ball, rough)
             self._failures += exact is None
             if exact is not None and (best is None or self._cost(exact) < self._cost(best)):
                 best = exact
@@ -128,19 +128,19 @@ class Search:
         best = min(filter(self.conditions.met_by, self.known), key=self._cost, default=None)
         if best is not None and len(best) == 1:
             return best
-        rungs, solved, done = self._rungs(), 0, 0
-        for index, pulses in enumerate(rungs):
+        counts, solved, done = self._pulse_counts(), 0, 0
+        for index, pulses in enumerate(counts):
             if best is not None and self.conditions.least_areas(pulses).sum() > best.area:
                 break
-            # Left to choose, go three rungs past the first solution, and to 7 pulses at least.
+            # Left to choose, go three counts past the first solution, and to 7 pulses at least.
             # A bound's variables make long sequences slow, so it settles sooner.
             long = pulses >= (16 if self._ball else 24)
             enough = (solved >= 3 and pulses >= 7) or (solved >= 1 and long)
-            last = pulses == rungs[-1] or (self.pulses is None and enough and best is not None)
-            to_go = len(rungs) - index if self.pulses else max(4 - solved, 8 - pulses, 1)
+            last = pulses == counts[-1] or (self.pulses is None and enough and best is not None)
+            to_go = len(counts) - index if self.pulses else max(4 - solved, 8 - pulses, 1)
             for random_share in (0.6, 0.25, 0.0)[: 1 if not last else 3 if 5 < pulses < 16 else 2]:
                 progress(done / (done + to_go + 2), None if best is None else best.area)
-                found = self._round(pulses, random_share)
+                found = self._rough_minima(pulses, random_share)
                 self._rough = _distinct(sorted(found + self._rough, key=self._cost))
                 best, done = self._improved(best, found), done + 1
             self.most_tried, solved = pulses, solved + bool(self._rough)

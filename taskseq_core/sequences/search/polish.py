@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from taskseq_core.sequences.search.conditions import Conditions, infidelity_peaks
-from taskseq_core.sequences.search.descent import descend, restore
-from taskseq_core.sequences.search.equations import Ball, Equations
+from taskseq_core.sequences.search.descent import descend, make_feasible
+from taskseq_core.sequences.search.equations import Equations, InfidelityBall
 from taskseq_core.sequences.sequence import Sequence, wrap_phases
 
 _EXCHANGES = 7
@@ -27,19 +27,19 @@ def _tidied(sequence: Sequence) -> Sequence:
     return Sequence(areas, phases)
 
 
-def _converged(conditions: Conditions, ball: Ball | None, rough: Sequence) -> Sequence:
+def _converged(conditions: Conditions, ball: InfidelityBall | None, rough: Sequence) -> Sequence:
     equations = Equations(conditions, len(rough), ball)
     start = equations.points(rough.areas[None], rough.phases[None])
-    start = restore(equations, start, 1e-13, 40)[0]
+    start = make_feasible(equations, start, 1e-13, 40)[0]
     # Where the equations are singular at the solution, the descent can lose it.
     points = np.vstack([descend(equations, start, len(rough), 1e-15, 200), start])
-    points, left = restore(equations, points, 3e-15, 80)
+    points, left = make_feasible(equations, points, 3e-15, 80)
     areas, phases = equations.areas_and_phases(points)
     best = 0 if left[0] < max(1e-11, 30 * left[1]) else 1
     return Sequence(areas[best], wrap_phases(phases[best]))
 
 
-def _exact(conditions: Conditions, ball: Ball | None, rough: Sequence) -> Sequence | None:
+def _exact(conditions: Conditions, ball: InfidelityBall | None, rough: Sequence) -> Sequence | None:
     sequence = rough
     for exchange in range(_EXCHANGES if ball else 1):
         if ball:
@@ -49,7 +49,7 @@ def _exact(conditions: Conditions, ball: Ball | None, rough: Sequence) -> Sequen
             new = places[np.argsort(-heights)[: len(ball.nodes)]]
             kept = np.abs(ball.nodes[:, None] - new).min(axis=1) > 1e-3 * conditions.max_crosstalk
             bound = conditions.infidelity * (1 - 1e-4 * 3**exchange)
-            ball = Ball.of(np.union1d(ball.nodes[kept], new), bound)
+            ball = InfidelityBall.of(np.union1d(ball.nodes[kept], new), bound)
         sequence = _converged(conditions, ball, sequence)
         if conditions.met_by(sequence):
             return sequence
@@ -58,7 +58,7 @@ def _exact(conditions: Conditions, ball: Ball | None, rough: Sequence) -> Sequen
     return None
 
 
-def _standard(conditions: Conditions, sequence: Sequence) -> Sequence:
+def _standard_twin(conditions: Conditions, sequence: Sequence) -> Sequence:
     """One fixed choice among a sequence's mirrored and reversed twins, which are equally good.
 
     Which twin the search finds first depends on rounding, and so on the computer.
@@ -75,7 +75,7 @@ def _standard(conditions: Conditions, sequence: Sequence) -> Sequence:
     )
 
 
-def finish(conditions: Conditions, ball: Ball | None, rough: Sequence) -> Sequence | None:
+def polish(conditions: Conditions, ball: InfidelityBall | None, rough: Sequence) -> Sequence | None:
     """The exact sequence near `rough`, or None if there is none."""
     sequence = _exact(conditions, ball, _tidied(rough))
     if sequence is None and len(_tidied(rough)) < len(rough):
@@ -84,4 +84,4 @@ def finish(conditions: Conditions, ball: Ball | None, rough: Sequence) -> Sequen
         if (fewer := _exact(conditions, ball, tidy)) is None:
             break
         sequence = fewer
-    return None if sequence is None else _standard(conditions, sequence)
+    return None if sequence is None else _standard_twin(conditions, sequence)

@@ -21,7 +21,7 @@ def cross(u: Floats, v: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class Frame:
+class TogglingFrame:
     """What each pulse looks like from the start of its sequence."""
 
     turns: Floats
@@ -33,7 +33,7 @@ class Frame:
     """The Z axis before each pulse, and after the last."""
 
     @classmethod
-    def of(cls, turns: Floats, phases: Floats) -> "Frame":
+    def of(cls, turns: Floats, phases: Floats) -> "TogglingFrame":
         """From arrays that broadcast to (pulses, ...)."""
         axis = np.exp(1j * phases)
         cosines, sines = np.cos(turns / 2), np.sin(turns / 2) * (-1j * axis)

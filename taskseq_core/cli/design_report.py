@@ -31,7 +31,7 @@ def gate_text(gate: Gate) -> str:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class DesignReport:
     """A design and the plain pulse for the same gate, each described at the same crosstalk."""
 
     design: Design
@@ -43,7 +43,7 @@ class Sheet:
     @classmethod
     def of(
         cls, design: Design, pi_time: float | None, crosstalk: tuple[float, ...] = ()
-    ) -> "Sheet":
+    ) -> "DesignReport":
         sequence, gate = design.sequence, design.gate
         shown = list(crosstalk) or sorted({*USUAL_CROSSTALK, *sequence.crosstalk})
         own = describe(sequence, gate, shown, design.from_file)

@@ -13,7 +13,7 @@ from sequences import oracle
 from taskseq_core import design
 from taskseq_core.sequences import infidelity_coefficient, optimise_dilation
 
-with (Path(__file__).parents[1] / "data" / "task1_table.csv").open(encoding="utf-8") as file:
+with (Path(__file__).parents[2] / "data" / "task1_table.csv").open(encoding="utf-8") as file:
     TABLE = list(csv.DictReader(file))
 HALF_DIGIT = 0.5e-4
 # In these two rows the paper stopped just short of a flat minimum, as a test below shows.

@@ -1,6 +1,7 @@
 """A root and a minimum of a function of one number, inside a bracket.
 
-SciPy has both, but importing them takes fifty times as long as designing a TASK1 gate.
+SciPy has both, but importing scipy.optimize was measured at 0.43 s of CPU. A TASK1 gate takes 5 ms
+to design, and all of `taskseq design task1-tmin` 0.26 s: it would be nearly three times as slow.
 """
 
 import math

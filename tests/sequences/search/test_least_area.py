@@ -11,7 +11,7 @@ from taskseq_core import InputError, Sequence, design
 from taskseq_core.sequences import GAPLESS_PULSE_TIME
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.search.conditions import Conditions, infidelity_peaks
-from taskseq_core.sequences.search.equations import Ball, Equations
+from taskseq_core.sequences.search.equations import Equations, InfidelityBall
 from taskseq_core.timing import ChannelSettings, compile_program
 
 
@@ -166,7 +166,7 @@ def test_peaks_between_grid_points_are_found():
 
 def test_the_derivatives_are_exact():
     conditions = Conditions(Gate(1.0, 0.0, 0.3), 2, ("amplitude", "detuning"), (0.1, 0.25, 0.4))
-    equations = Equations(conditions, 4, Ball.of(np.array([0.1, 0.3]), 1e-2))
+    equations = Equations(conditions, 4, InfidelityBall.of(np.array([0.1, 0.3]), 1e-2))
     point = np.random.default_rng(1).uniform(0.3, 2, (1, 14))
     steps = 1e-6 * np.eye(14)
     differences = (equations(point + steps)[0] - equations(point - steps)[0]) / 2e-6
