@@ -11,7 +11,7 @@ from taskseq_core.analysis.results.datasets import PREFIX
 _APPLETS = {"Traces": "traces", "Counts": "histogram", "Sequence": "sequence"}
 
 
-class Board(HasEnvironment):
+class LiveDatasets(HasEnvironment):
     """The `taskseq.` datasets."""
 
     def build(self) -> None:

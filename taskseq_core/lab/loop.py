@@ -16,8 +16,8 @@ from taskseq_core.lab.folder import cycle_class, lab_folder
 from taskseq_core.lab.kernels.player import GatePlayer
 from taskseq_core.lab.kernels.shots import ShotRunner
 from taskseq_core.lab.kernels.transport import NoTransport, Transport
-from taskseq_core.lab.live_datasets import Board
-from taskseq_core.lab.point_queue import Feed, Patience, Surroundings, Witness
+from taskseq_core.lab.live_datasets import LiveDatasets
+from taskseq_core.lab.point_queue import PointQueue, RetryLimits, ScanListener
 from taskseq_core.scans import Request, Scan
 from taskseq_core.scans.scan import outermost_positions
 from taskseq_core.timing import Settings
@@ -43,7 +43,7 @@ class ScanLoop(HasEnvironment):
         cycle.connect(self.player)
         self.transport = Transport(self, lab_folder()) if moves_ion else NoTransport(self)
         self.runner = ShotRunner(self, self.player, cycle, self.transport)
-        self.board = Board(self)
+        self.datasets = LiveDatasets(self)
         self.scheduler = self.get_device("scheduler")
         self.clock = self.get_device(roles.CLOCK) if roles.CLOCK in db else time
         self._parked = True
@@ -64,7 +64,7 @@ class ScanLoop(HasEnvironment):
         """The last check before an experiment's first scan, and the applets for it."""
         if isinstance(self.transport, Transport):
             self.transport.electrodes.trap.check_confirmed()
-        self.board.open_applets()
+        self.datasets.open_applets()
 
     def new_result(self, scan: Scan) -> Result:
         geometry = {}
@@ -74,53 +74,52 @@ class ScanLoop(HasEnvironment):
 
     def kernels(self, scan: Scan) -> Iterable[Any]:
         """Every kernel that `measure` may start, ready to be compiled."""
-        self._load(scan, self.new_result(scan), Witness(), Patience(), 0)
+        result = self.new_result(scan)
+        self._load(scan, PointQueue(scan, result, self, ScanListener(), RetryLimits(), 0))
         return self.runner.run, self.runner.park
 
     def measure(
         self,
         scan: Scan,
         result: Result,
-        witness: Witness | None = None,
-        patience: Patience | None = None,
+        listener: ScanListener | None = None,
+        limits: RetryLimits | None = None,
         seed: int = 0,
     ) -> None:
         """Measure the points that `result` lacks, in the order that `seed` shuffles them into.
 
-        Raises RunError when patience is at an end, and TerminationRequested when the user ends
+        Raises RunError past the retry limits, and TerminationRequested when the user ends
         the run. However it ends, `result` has every finished point, and the lab is left safe.
         """
-        witness, patience = witness or Witness(), patience or Patience()
-        feed = self._load(scan, result, witness, patience, seed)
-        self.board.show(result)
+        listener, limits = listener or ScanListener(), limits or RetryLimits()
+        queue = PointQueue(scan, result, self, listener, limits, seed)
+        self._load(scan, queue)
+        self.datasets.show(result)
         try:
-            while not feed.finished:
-                self._yield(result, witness)
-                if not feed.finished:
-                    self._attempt(feed, result, witness, patience)
-                if feed.error:
-                    raise feed.error
+            while not queue.finished:
+                self._yield(queue)
+                if not queue.finished:
+                    self._attempt(queue)
+                if queue.error:
+                    raise queue.error
         finally:
             self._park()
 
     def conclude(self, result: Result) -> Fit:
         """Fit the result and show the fit. A finished calibration that fits well is stored."""
         result.fit = fit(result)
-        self.board.show_fit(result)
+        self.datasets.show_fit(result)
         if result.fit.ok and not result.missing():
             store_settings(self, roles.ADDRESSING, result.fit.updates)
         return result.fit
 
-    def _load(
-        self, scan: Scan, result: Result, witness: Witness, patience: Patience, seed: int
-    ) -> Feed:
+    def _load(self, scan: Scan, queue: PointQueue) -> None:
         self.player.use(scan.settings)
         self.runner.cycle.configure(scan.settings)
-        around = Surroundings(self.board, self.transport, self.scheduler, self.clock)
-        self.runner.feed = Feed(scan, result, around, witness, patience, seed)
-        return self.runner.feed
+        self.runner.queue = queue
 
-    def _attempt(self, feed: Feed, result: Result, witness: Witness, patience: Patience) -> None:
+    def _attempt(self, queue: PointQueue) -> None:
+        listener, limits = queue.listener, queue.limits
         self._parked = False
         try:
             self.runner.run()
@@ -134,32 +133,32 @@ class ScanLoop(HasEnvironment):
         except (RTIOUnderflow, OSError) as error:
             lost = isinstance(error, OSError)
             cause = f"lost the core device ({error})" if lost else str(error)
-            feed.failures += 1
-            if feed.failures > patience.retries:
-                raise RunError(f"gave up after {patience.retries} retries: {cause}") from error
-            witness.incident(
+            queue.failures += 1
+            if queue.failures > limits.retries:
+                raise RunError(f"gave up after {limits.retries} retries: {cause}") from error
+            listener.incident(
                 "disconnect" if lost else "underflow",
-                f"Retry {feed.failures} of {patience.retries}: {cause}.",
+                f"Retry {queue.failures} of {limits.retries}: {cause}.",
             )
             if lost:
                 self._disconnect()
-                until = self.clock.time() + patience.retry_wait * 2 ** (feed.failures - 1)
-                while self.clock.time() < until and not feed.finished:
+                until = self.clock.time() + limits.retry_wait * 2 ** (queue.failures - 1)
+                while self.clock.time() < until and not queue.finished:
                     self.clock.sleep(_POLL_TIME)
-                    self._yield(result, witness)
+                    self._yield(queue)
         else:
             self._parked = True
 
-    def _yield(self, result: Result, witness: Witness) -> None:
+    def _yield(self, queue: PointQueue) -> None:
         """Let a more urgent experiment run. The next kernel sets every device up afresh."""
         if self.scheduler.check_pause():
             self._park()
             self._disconnect()  # the core takes one connection at a time
             if not self.scheduler.check_termination():
-                witness.incident("pause", "Yielding to the scheduler.")
+                queue.listener.incident("pause", "Yielding to the scheduler.")
             self.scheduler.pause()
-            witness.incident("resume", "Resumed.")
-            self.board.show(result)  # the other experiment may have shown its own
+            queue.listener.incident("resume", "Resumed.")
+            self.datasets.show(queue.result)  # the other experiment may have shown its own
 
     def _disconnect(self) -> None:
         self.core.close()

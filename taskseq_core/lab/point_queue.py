@@ -3,7 +3,7 @@
 import logging
 from collections import deque
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,11 +11,12 @@ from taskseq_core.analysis import Result
 from taskseq_core.errors import RunError
 from taskseq_core.lab.kernels.player import TWords
 from taskseq_core.lab.kernels.shots import STOP, order
-from taskseq_core.lab.kernels.transport import NoTransport, Transport
-from taskseq_core.lab.live_datasets import Board
 from taskseq_core.scans import Scan
 from taskseq_core.scans.ion_check import IonCheck
 from taskseq_core.timing import compile_program
+
+if TYPE_CHECKING:
+    from taskseq_core.lab.loop import ScanLoop
 
 logger = logging.getLogger(__name__)
 
@@ -24,7 +25,7 @@ _MAX_DISCARDS = 20  # of one point, so that a flickering ion cannot hold a scan 
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryLimits:
     """How long a scan bears with faults before it stops. Times are seconds.
 
     It tries again `retries` times in a row. After a lost connection it first waits `retry_wait`,
@@ -36,7 +37,7 @@ class Patience:
     ion_wait: float = 10.0
 
 
-class Witness:
+class ScanListener:
     """Is told what a scan does, as it does it. An overnight run keeps its journal this way."""
 
     def point(self, trace: int, index: int, counts: list[int], time: float) -> None:
@@ -46,22 +47,15 @@ class Witness:
         """`kind` is underflow, disconnect, ion_dark, ion_back, pause or resume."""
         logger.log(logging.INFO if kind in ("pause", "resume") else logging.WARNING, message)
 
-    def enough(self) -> bool:
+    def should_stop(self) -> bool:
         """Whether to leave the scan unfinished, before its next point."""
+        return self.enough()
+
+    def enough(self) -> bool:
         return False
 
 
-@dataclass(frozen=True)
-class Surroundings:
-    """What a feed works with, beside its scan."""
-
-    board: Board
-    transport: Transport | NoTransport
-    scheduler: Any
-    clock: Any
-
-
-class Feed:
+class PointQueue:
     """Answers a kernel's RPCs. It outlives the kernel, which may be restarted many times.
 
     An error in here is kept in `error`, and the kernel told to stop: thrown through the core
@@ -72,15 +66,15 @@ class Feed:
         self,
         scan: Scan,
         result: Result,
-        around: Surroundings,
-        witness: Witness,
-        patience: Patience,
+        loop: "ScanLoop",
+        listener: ScanListener,
+        limits: RetryLimits,
         seed: int,
     ) -> None:
         self.error: Exception | None = None
         self.failures = 0  # of the kernel, since it last delivered counts
-        self._scan, self._result, self._around = scan, result, around
-        self._witness, self._patience = witness, patience
+        self.result, self.listener, self.limits = result, listener, limits
+        self._scan, self._loop = scan, loop
         self._check = IonCheck.for_settings(scan.settings) if scan.checks_ion else IonCheck(1, 0)
         self._dark_time: float | None = None  # spent on recovering; None while the ion shines
         self._discards = 0
@@ -93,11 +87,11 @@ class Feed:
 
     @property
     def finished(self) -> bool:
-        return not self._points or self._witness.enough()
+        return not self._points or self.listener.should_stop()
 
     def next_order(self) -> TWords:
         try:
-            if self.error or self.finished or self._around.scheduler.check_pause():
+            if self.error or self.finished or self._loop.scheduler.check_pause():
                 return STOP
             return self._order()
         except Exception as error:
@@ -111,16 +105,16 @@ class Feed:
                 self._ion_dark(int(dimmest))
             elif self._dark_time is not None:
                 self._dark_time = None
-                self._witness.incident("ion_back", "The ion fluoresces again.")
+                self.listener.incident("ion_back", "The ion fluoresces again.")
             else:
                 self._finish_point([int(count) for count in counts])
         except Exception as error:
             self.error = error
 
     def _order(self) -> list[int]:
-        check, place = self._check, self._around.transport.place
+        check, place = self._check, self._loop.transport.place
         if self._dark_time is not None:
-            self._ordered_at = self._around.clock.time()
+            self._ordered_at = self._loop.clock.time()
             no_light = compile_program([], self._scan.settings)
             return order(_RECOVERY_SHOTS, check, place(None), True, no_light.words())
         point = self._scan.point(*self._points[0])
@@ -129,12 +123,12 @@ class Feed:
 
     def _finish_point(self, counts: list[int]) -> None:
         trace, index = self._points[0]
-        time = self._around.clock.time()
-        self._witness.point(trace, index, counts, time)
-        self._result.record(trace, index, counts, time)
+        time = self._loop.clock.time()
+        self.listener.point(trace, index, counts, time)
+        self.result.record(trace, index, counts, time)
         self._points.popleft()
         self._discards = 0
-        self._around.board.show_point(self._result, trace, index)
+        self._loop.datasets.show_point(self.result, trace, index)
 
     def _ion_dark(self, counts: int) -> None:
         expected = self._check.detections * self._scan.settings.bright_counts
@@ -142,8 +136,8 @@ class Feed:
         advice = "check the cooling and repump light; if it does shine, run CalibrateDetection"
         if self._dark_time is not None:
             # Added up order by order, so that a pause for another experiment does not count.
-            self._dark_time += self._around.clock.time() - self._ordered_at
-            if self._dark_time > self._patience.ion_wait:
+            self._dark_time += self._loop.clock.time() - self._ordered_at
+            if self._dark_time > self.limits.ion_wait:
                 raise RunError(
                     f"the ion has been dark for {self._dark_time:.0f} s ({seen}). Reload it, or "
                     + advice
@@ -151,7 +145,7 @@ class Feed:
             return
         self._dark_time = 0.0
         self._discards += 1
-        self._witness.incident(
+        self.listener.incident(
             "ion_dark", f"The ion is dark ({seen}). The point is discarded; trying to recover."
         )
         if self._discards == _MAX_DISCARDS:
@@ -159,3 +153,6 @@ class Feed:
                 f"the ion went dark in each of {_MAX_DISCARDS} tries at one point ({seen}). Take "
                 f"fewer shots a point, or {advice}"
             )
+
+
+Feed, Patience, Witness = PointQueue, RetryLimits, ScanListener

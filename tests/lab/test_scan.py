@@ -13,7 +13,7 @@ from taskseq_core import InputError, design
 from taskseq_core.bench import Faults, Truth, make_virtual
 from taskseq_core.errors import RunError
 from taskseq_core.lab import GatePlayer, ShotCycle
-from taskseq_core.lab.point_queue import Feed
+from taskseq_core.lab.point_queue import PointQueue
 from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import LAB
 from taskseq_core.sequences.files.formats import write_sequence
@@ -236,7 +236,7 @@ class TestHoweverAKernelEnds:
         def full_disk(self, counts):
             raise OSError("disk full")
 
-        monkeypatch.setattr(Feed, "_finish_point", full_disk)
+        monkeypatch.setattr(PointQueue, "_finish_point", full_disk)
         with pytest.raises(OSError, match="disk full"):
             bench.run("InversionScan", **SHORT)
         assert (bench.core.kernels_run, bench.beams) == (1, PARKED)

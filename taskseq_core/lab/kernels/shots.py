@@ -30,9 +30,9 @@ def order(shots: int, check: IonCheck, place: int, recover: bool, program: list[
 
 
 class ShotRunner(HasEnvironment):
-    """The kernels. `feed` must be set to an object with `next_order` and `take_counts`."""
+    """The kernels. `queue` must be set to an object with `next_order` and `take_counts`."""
 
-    kernel_invariants = {"core", "core_dma", "player", "cycle", "transport", "feed"}
+    kernel_invariants = {"core", "core_dma", "player", "cycle", "transport", "queue"}
 
     def build(
         self, player: GatePlayer, cycle: ShotCycle, transport: Transport | NoTransport
@@ -42,7 +42,7 @@ class ShotRunner(HasEnvironment):
         self.player = player
         self.cycle = cycle
         self.transport = transport
-        self.feed: Any = None
+        self.queue: Any = None
 
     @kernel
     def run(self) -> TNone:
@@ -71,7 +71,7 @@ class ShotRunner(HasEnvironment):
     @kernel
     def _take_point(self) -> TBool:
         # The order and the counts live on the stack until this function returns.
-        words = self.feed.next_order()
+        words = self.queue.next_order()
         if words[_SHOTS] == 0:
             return False
         self.transport.move(words[_PLACE])
@@ -109,5 +109,5 @@ class ShotRunner(HasEnvironment):
             dimmest = min(dimmest, glow)
             if glow < words[_LEAST_GLOW]:
                 break  # the host will discard the point
-        self.feed.take_counts(counts, dimmest)
+        self.queue.take_counts(counts, dimmest)
         return True
