@@ -90,6 +90,6 @@ def line(
     return pg.PlotCurveItem(x, y, pen=stroke, antialias=smooth, connect="finite")
 
 
-def frame(x_range: tuple[float, float], y_range: tuple[float, float]) -> pg.PlotCurveItem:
+def range_holder(x_range: tuple[float, float], y_range: tuple[float, float]) -> pg.PlotCurveItem:
     """An unseen item that holds a plot's automatic range steady while points arrive."""
     return pg.PlotCurveItem(np.array(x_range), np.array(y_range), pen=None)

@@ -7,9 +7,9 @@ import pyqtgraph as pg
 
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.chart import ChartView
-from taskseq_core.applets.drawing import faint, frame, line, pen
+from taskseq_core.applets.drawing import faint, line, pen, range_holder
 from taskseq_core.applets.launch import launch
-from taskseq_core.applets.legend import Entry
+from taskseq_core.applets.legend import LegendEntry
 from taskseq_core.plots import palette
 from taskseq_core.plots.models import Histogram, histogram_model
 
@@ -26,7 +26,7 @@ class HistogramView(ChartView):
     def draw(self, result: Result) -> None:
         model = histogram_model(result)
         self.start_chart(model, scan=(result.kind, result.labels))
-        self.legend.set_entries([Entry(trace.label, trace.colour) for trace in model.traces])
+        self.legend.set_entries([LegendEntry(trace.label, trace.colour) for trace in model.traces])
         shown = [t for place, t in enumerate(model.traces) if place not in self.legend.hidden]
         for trace in shown:
             self._draw_trace(trace, model.edges, opacity=0.5 / len(shown))
@@ -43,7 +43,7 @@ class HistogramView(ChartView):
         counts = (model.edges[0], max(model.edges[-1], 2 * boundary))
         tallest = max([1, *(trace.shots.max() for trace in shown)])
         bottom, top = self.heights([0, tallest], _FLOOR)
-        self.plot.addItem(frame(counts, (bottom, top)))
+        self.plot.addItem(range_holder(counts, (bottom, top)))
 
     def _draw_trace(self, trace: Histogram, edges: np.ndarray, opacity: float) -> None:
         bars = pg.PlotCurveItem(

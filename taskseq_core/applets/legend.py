@@ -13,7 +13,7 @@ _MOST_ROWS = 3
 
 
 @dataclass(frozen=True)
-class Entry:
+class LegendEntry:
     label: str
     colour: str
     marker: str = "square"
@@ -34,11 +34,11 @@ class Legend(QtWidgets.QListWidget):
         self.setFocusPolicy(QtCore.Qt.FocusPolicy.NoFocus)
         self.setHorizontalScrollBarPolicy(QtCore.Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
         self.setIconSize(QtCore.QSize(14, 14))
-        self.entries: list[Entry] = []
+        self.entries: list[LegendEntry] = []
         self.hidden: set[int] = set()
         self.itemClicked.connect(self._toggle)
 
-    def set_entries(self, entries: list[Entry]) -> None:
+    def set_entries(self, entries: list[LegendEntry]) -> None:
         """Hidden traces stay hidden for as long as the entries are the same."""
         if entries == self.entries:
             return

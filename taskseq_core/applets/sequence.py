@@ -8,7 +8,15 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtWidgets
 
 from taskseq_core.analysis.results.result import Result
-from taskseq_core.applets.drawing import faint, frame, label_axes, line, new_plot, pen, shortened
+from taskseq_core.applets.drawing import (
+    faint,
+    label_axes,
+    line,
+    new_plot,
+    pen,
+    range_holder,
+    shortened,
+)
 from taskseq_core.applets.launch import launch
 from taskseq_core.applets.view import ResultView
 from taskseq_core.errors import InputError
@@ -123,7 +131,7 @@ class SequenceView(ResultView):
 
     def _draw_pulses(self, shape: Geometry, colour: str) -> None:
         time = shape.time / _MICROSECOND
-        self.phase.addItem(frame((0, time.max(initial=0)), (0, 2 * np.pi)))
+        self.phase.addItem(range_holder((0, time.max(initial=0)), (0, 2 * np.pi)))
         self.phase.addItem(line(time, shape.phase, colour, 2), ignoreBounds=True)
         self.polygon.addItem(line(shape.polygon[:, 0], shape.polygon[:, 1], colour, 2))
         self.polygon.addItem(_ends(shape.polygon, colour))
@@ -131,7 +139,7 @@ class SequenceView(ResultView):
 
 def _draw_sphere(plot: pg.PlotItem, name: str, path: np.ndarray, colour: str) -> None:
     plot.setTitle(name, color="black", size=f"{QtWidgets.QApplication.font().pointSize()}pt")
-    plot.addItem(frame((-1.2, 1.2), (-1.0, 1.3)))
+    plot.addItem(range_holder((-1.2, 1.2), (-1.0, 1.3)))
     for guide in sphere_lines():
         plot.addItem(line(guide[:, 0], guide[:, 1], faint(palette.GUIDE), 1))
     for letter, tip in zip("xyz", project(1.3 * np.eye(3)), strict=True):

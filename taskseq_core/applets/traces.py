@@ -7,9 +7,9 @@ import pyqtgraph as pg
 
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.chart import ChartView
-from taskseq_core.applets.drawing import SYMBOLS, frame, line, pen
+from taskseq_core.applets.drawing import SYMBOLS, line, pen, range_holder
 from taskseq_core.applets.launch import launch
-from taskseq_core.applets.legend import Entry
+from taskseq_core.applets.legend import LegendEntry
 from taskseq_core.plots.models import Trace, plot_model
 
 
@@ -22,9 +22,9 @@ class TracesView(ChartView):
     def draw(self, result: Result) -> None:
         model = plot_model(result)
         self.start_chart(model, scan=model.x_range)
-        self.legend.set_entries([Entry(t.label, t.colour, t.marker) for t in model.traces])
+        self.legend.set_entries([LegendEntry(t.label, t.colour, t.marker) for t in model.traces])
         bottom, top = self.heights([0, 1], model.log_floor)
-        self.plot.addItem(frame(model.x_range, (bottom, top)))
+        self.plot.addItem(range_holder(model.x_range, (bottom, top)))
         for place, trace in enumerate(model.traces):
             if place not in self.legend.hidden:
                 self._draw_curve(trace, model.log_floor)

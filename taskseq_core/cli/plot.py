@@ -1,10 +1,15 @@
 """`taskseq plot`: a figure of result files and nights."""
 
 import argparse
-from contextlib import closing
 from pathlib import Path
 
-from taskseq_core.cli.sources import Sources, add_sources
+from taskseq_core.analysis import Result
+from taskseq_core.cli.sources import add_sources, open_sources, scan_numbers
+from taskseq_core.errors import InputError
+from taskseq_core.night import Night
+from taskseq_core.night.report.overview import by_step, captioned, overview
+from taskseq_core.plots.figure import MAX_PANELS, VIEWS, save_plot
+from taskseq_core.plots.summary import summarise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,17 +23,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--log", action="store_true", help="use a log scale")
     parser.add_argument(
         "--view",
-        choices=("traces", "histogram", "sequence"),
+        choices=VIEWS,
         help="what to draw (default: the histogram of a detection calibration, else the traces)",
     )
 
 
 def run(args: argparse.Namespace) -> None:
-    from taskseq_core.plots.figure import save_plot
-    from taskseq_core.plots.summary import summarise
-
-    with closing(Sources(args)) as sources:
-        results = sources.panels()
+    with open_sources(args) as sources:
+        results = [result for source in sources for result in _panels(source, args.scan)]
     first = args.results[0]
     view = f"-{args.view}" if args.view not in (None, "traces") else ""
     scans = "-scans" if args.scan else ""
@@ -37,3 +39,19 @@ def run(args: argparse.Namespace) -> None:
     for result in results:
         print(summarise(result), end="\n\n")
     print(f"Wrote {out}")
+
+
+def _panels(source: Result | Night, chosen: list[range] | None) -> list[Result]:
+    """What to draw: of a night, the scans that were asked for, or else a sum for each step."""
+    if isinstance(source, Result):
+        return [source]
+    steps, numbers = by_step(source.entries()), scan_numbers(source, chosen)
+    if not steps:
+        raise InputError(f"{source.path} has no point yet")
+    if (count := len(numbers if chosen else steps)) > MAX_PANELS:
+        raise InputError(
+            f"that would be {count} plots in one figure; choose up to {MAX_PANELS} with --scan"
+        )
+    if chosen:
+        return [captioned(source.result(number), f"Scan {number}.") for number in numbers]
+    return [overview(source, entries) for entries in steps.values()]

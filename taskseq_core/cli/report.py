@@ -5,6 +5,7 @@ from pathlib import Path
 
 from taskseq_core.cli.sources import check_out
 from taskseq_core.errors import InputError
+from taskseq_core.night.report.report import write_report
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,8 +18,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from taskseq_core.night.report.report import write_report
-
     if not args.journal.is_file():
         raise InputError(f"{args.journal}: no such file; journals are in results/nights")
     out = args.out or args.journal.with_suffix(".html")

@@ -10,6 +10,8 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from tqdm import tqdm
+from tqdm.contrib.logging import logging_redirect_tqdm
 
 if TYPE_CHECKING:
     from taskseq_core.runner.session import Session
@@ -27,9 +29,6 @@ def watching(session: "Session", description: str, always: bool = False) -> Iter
 
     Unless `always`, there is a bar only on a terminal.
     """
-    from tqdm import tqdm
-    from tqdm.contrib.logging import logging_redirect_tqdm
-
     bar: Any = None
 
     def update(key: str, shots: Any) -> None:

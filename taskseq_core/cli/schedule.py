@@ -3,21 +3,25 @@
 import argparse
 import time
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
+from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
+from taskseq_core.config.store import load_settings, settings_from
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.alignment import aligned
+from taskseq_core.night import read_night
+from taskseq_core.night.journal.folder import FOLDER, latest_journal, plan_name
 from taskseq_core.night.master import Master
+from taskseq_core.night.plan.length import COMPILE_TIME, Length, estimate
+from taskseq_core.night.plan.plan import Plan, read_plan
+from taskseq_core.night.plan.steps import Step
+from taskseq_core.night.plan.submission import pack
 from taskseq_core.night.times import format_duration, format_moment, parse_moment, when
-
-if TYPE_CHECKING:
-    from taskseq_core.night.plan.length import Length
-    from taskseq_core.night.plan.plan import Plan
-    from taskseq_core.night.plan.steps import Step
-    from taskseq_core.scans import Scan
-    from taskseq_core.timing import Settings
+from taskseq_core.runner.shipped import device_db_path, load_device_db
+from taskseq_core.scans.scan import Scan, outermost_positions
+from taskseq_core.timing import Settings
+from taskseq_core.timing.electrodes import Electrodes
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -43,18 +47,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from taskseq_core.bench.virtual import is_virtual
-    from taskseq_core.night.journal import folder as shelf
-    from taskseq_core.night.plan.length import COMPILE_TIME, estimate
-    from taskseq_core.night.plan.plan import read_plan
-    from taskseq_core.night.plan.submission import pack
-
     _check_options(args)
     start = _start(args.at)
-    plan = read_plan(shelf.plan_name(args.plan, Path()))
+    plan = read_plan(plan_name(args.plan, Path()))
     deadline = None if args.resume else plan.deadline(start)
     master = None if args.dry_run else Master(args.server, args.port)
-    db, settings = _lab_of(master) if master else _lab_here(args.device_db)
+    if master:
+        db, settings = master.get_device_db(), load_settings(master, roles.ADDRESSING)
+    else:
+        db = load_device_db(path := device_db_path(args.device_db))
+        print(f"Checking against {path}.")
+        settings = settings_from(db, roles.ADDRESSING)
     plan = plan.designed(Path(args.plan).parent, settings.pi_time)
     scans = _check(plan, db, settings, remote=master is not None)
 
@@ -69,7 +72,7 @@ def run(args: argparse.Namespace) -> None:
     if master is None:
         print("The plan is good. This was a dry run, so nothing was submitted.")
         return
-    arguments = {"plan": plan.document.name, "resume": args.resume, "submitted": pack(plan, start)}
+    arguments = {"plan": plan.source.name, "resume": args.resume, "submitted": pack(plan, start)}
     due = start if args.at else None
     rid = master.submit(args.file, arguments, args.pipeline, args.priority, due)
     print(f"Submitted as RID {rid}, {f'due at {format_moment(due)}' if due else 'to start now'}.")
@@ -102,26 +105,7 @@ def _start(at: str | None) -> float:
     return max(start, now)
 
 
-def _lab_here(given: str | None) -> "tuple[dict[str, Any], Settings]":
-    from taskseq_core.config.store import settings_from
-    from taskseq_core.runner.shipped import device_db_path, load_device_db
-
-    path = device_db_path(given)
-    db = load_device_db(path)
-    print(f"Checking against {path}.")
-    return db, settings_from(db, roles.ADDRESSING)
-
-
-def _lab_of(master: Master) -> "tuple[dict[str, Any], Settings]":
-    from taskseq_core.config.store import load_settings
-
-    return master.get_device_db(), load_settings(master, roles.ADDRESSING)
-
-
-def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool) -> "list[Scan]":
-    from taskseq_core.scans.scan import outermost_positions
-    from taskseq_core.timing.electrodes import Electrodes
-
+def _check(plan: Plan, db: roles.DeviceDb, settings: Settings, remote: bool) -> list[Scan]:
     # Only a lab's own cycle knows what it needs, and loading that takes ARTIQ.
     roles.check_devices(db, () if "cycle" in lab_options.options(db) else roles.CYCLE_ROLES)
     electrodes = None
@@ -132,7 +116,7 @@ def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool)
         else:
             electrodes = Electrodes.load(trap, Path())
 
-    def lay_out(step: "Step") -> "Scan":
+    def lay_out(step: Step) -> Scan:
         scan = step.lay_out(settings)
         if electrodes:
             for position in outermost_positions(scan):
@@ -142,9 +126,11 @@ def _check(plan: "Plan", db: dict[str, Any], settings: "Settings", remote: bool)
     return plan.check(lay_out)
 
 
-def _show(plan: "Plan", scans: "list[Scan]", length: "Length", start: float) -> None:
+def _show(plan: Plan, scans: list[Scan], length: Length, start: float) -> None:
     rows = [["step", "points", "shots", "takes", "runs", ""]]
-    for step, scan, each, runs in zip(plan.steps, scans, length.each, length.runs, strict=True):
+    for step, scan, each, runs in zip(
+        plan.steps, scans, length.step_seconds, length.runs, strict=True
+    ):
         remark = ", ".join(gate.label for gate in step.gates)
         if step.every is not None:
             remark = f"every {format_duration(step.every)}"
@@ -155,7 +141,7 @@ def _show(plan: "Plan", scans: "list[Scan]", length: "Length", start: float) -> 
     end = f" to {format_moment(start + length.seconds)}" if length.seconds < 1e9 else ""
     print(f"Estimated length: {format_duration(length.seconds)}, from {format_moment(start)}{end}.")
     intervals = [step.every for step in plan.steps if step.every is not None]
-    longest = max(length.each[: len(plan.steps) - len(intervals)])
+    longest = max(length.step_seconds[: len(plan.steps) - len(intervals)])
     if intervals and longest > min(intervals):
         print(f"A recalibration waits for the end of a scan: up to {format_duration(longest)}.")
     if not all(length.runs):
@@ -164,12 +150,9 @@ def _show(plan: "Plan", scans: "list[Scan]", length: "Length", start: float) -> 
         print(f"The end time comes before all {plan.repeats:,} repeats are done.")
 
 
-def _show_resumption(plan: "Plan") -> None:
+def _show_resumption(plan: Plan) -> None:
     """Only the master can be sure which journal is meant, but it usually runs in this folder."""
-    from taskseq_core.night import read_night
-    from taskseq_core.night.journal import folder as shelf
-
-    path = shelf.latest_journal(Path("results", shelf.FOLDER), plan)
+    path = latest_journal(Path("results", FOLDER), plan)
     if path is None:
         print("This folder has no night of the plan; the master will look in its own.")
         return

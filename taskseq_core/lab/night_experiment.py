@@ -13,13 +13,14 @@ from taskseq_core.config.store import load_settings
 from taskseq_core.errors import InputError
 from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.loop import ScanLoop
-from taskseq_core.lab.night_runner import Conductor
+from taskseq_core.lab.night_runner import NightRunner
 from taskseq_core.night import read_night
-from taskseq_core.night.journal import folder as shelf
+from taskseq_core.night.journal.folder import FOLDER, latest_journal, new_journal, plan_name
 from taskseq_core.night.journal.schema import JOURNAL_DATASET
 from taskseq_core.night.journal.writer import Journal
 from taskseq_core.night.plan.plan import read_plan
 from taskseq_core.night.plan.submission import Submission, unpack
+from taskseq_core.night.report.report import write_report
 
 logger = logging.getLogger(__name__)
 
@@ -43,8 +44,8 @@ class NightExperiment(HasEnvironment):
             raise InputError(
                 "journal names a night to resume, so set resume too, or leave it empty"
             )
-        self._task = unpack(self.submitted) if self.submitted.strip() else self._read_plan()
-        plan = self._task.plan
+        self._submission = unpack(self.submitted) if self.submitted.strip() else self._read_plan()
+        plan = self._submission.plan
         self.loop = ScanLoop(self, moves_ion=plan.trap(self.get_device_db()) is not None)
         settings = self.loop.settings()
         self._first_scan = plan.check(lambda step: self.loop.lay_out(step, settings))[0]
@@ -55,14 +56,14 @@ class NightExperiment(HasEnvironment):
 
     def run(self) -> None:
         self.loop.begin()
-        plan, core = self._task.plan, self.loop.new_result(self._first_scan).core
-        folder = lab_folder() / self.out.strip() / shelf.FOLDER
+        plan, core = self._submission.plan, self.loop.new_result(self._first_scan).core
+        folder = lab_folder() / self.out.strip() / FOLDER
         if self.resume:
             path = self._journal_to_resume(folder, core)
         else:
             start = self.loop.clock.time()
-            deadline = self._task.deadline(start)
-            path = shelf.new_journal(folder, plan)
+            deadline = self._submission.deadline(start)
+            path = new_journal(folder, plan)
         try:
             with closing(Journal(path)) as journal:
                 if not self.resume:
@@ -70,7 +71,7 @@ class NightExperiment(HasEnvironment):
                 self.journal_file = path
                 print(f"Journal: {path}", flush=True)
                 self.set_dataset(JOURNAL_DATASET, str(path), broadcast=True)
-                Conductor(self.loop, plan, journal).run(self.resume)
+                NightRunner(self.loop, plan, journal).run(self.resume)
         except BaseException:
             self.analyze()  # which ARTIQ skips after an error
             raise
@@ -80,8 +81,6 @@ class NightExperiment(HasEnvironment):
         if not hasattr(self, "journal_file"):
             return
         try:
-            from taskseq_core.night.report.report import write_report
-
             print(f"Report: {write_report(self.journal_file)}")
         except Exception as error:  # it must not hide why the night stopped
             logger.warning("No report (%s). Try `taskseq report` on %s.", error, self.journal_file)
@@ -89,16 +88,16 @@ class NightExperiment(HasEnvironment):
     def _read_plan(self) -> Submission:
         # Windows puts quotation marks around a copied path.
         name, lab = self.plan.strip().strip('"'), lab_folder()
-        plan = read_plan(shelf.plan_name(name, lab) if name else "", lab)
+        plan = read_plan(plan_name(name, lab) if name else "", lab)
         pi_time = load_settings(self, roles.ADDRESSING).pi_time
-        return Submission(plan.designed((lab / plan.document.name).parent, pi_time))
+        return Submission(plan.designed((lab / plan.source.name).parent, pi_time))
 
     def _journal_to_resume(self, folder: Path, core: str) -> Path:
-        plan, named = self._task.plan, self.journal.strip().strip('"')
-        path = lab_folder() / named if named else shelf.latest_journal(folder, plan, core)
+        plan, named = self._submission.plan, self.journal.strip().strip('"')
+        path = lab_folder() / named if named else latest_journal(folder, plan, core)
         if path is None:
             raise InputError(
-                f"{folder} has no night of {plan.document.name} on this core device to resume; "
+                f"{folder} has no night of {plan.source.name} on this core device to resume; "
                 "start one without resume"
             )
         with read_night(path) as night:

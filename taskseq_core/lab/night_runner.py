@@ -1,9 +1,9 @@
-"""Conducts a night: one scan after another on the scan loop, with everything in the journal."""
+"""Runs a night: one scan after another on the scan loop, with everything in the journal."""
 
 import logging
 from contextlib import suppress
 from dataclasses import asdict
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 from artiq.experiment import TerminationRequested
@@ -14,7 +14,7 @@ from taskseq_core.config.store import store_settings
 from taskseq_core.errors import InputError, RunError
 from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.lab.point_queue import Patience, Witness
-from taskseq_core.night.journal.calibrations import forgotten
+from taskseq_core.night.journal.calibrations import forgotten_calibrations
 from taskseq_core.night.journal.reader import Entry
 from taskseq_core.night.journal.writer import Journal, JournalError
 from taskseq_core.night.plan.agenda import Agenda
@@ -26,15 +26,7 @@ from taskseq_core.timing import Settings
 logger = logging.getLogger(__name__)
 
 
-class _LaterClock:
-    """A clock that has been put forward."""
-
-    def __init__(self, clock: Any, seconds: float) -> None:
-        self.time = lambda: clock.time() + seconds
-        self.sleep = clock.sleep
-
-
-class Conductor(Witness):
+class NightRunner(Witness):
     """One run of the night that `journal` holds, from wherever that has got to."""
 
     def __init__(self, loop: ScanLoop, plan: Plan, journal: Journal) -> None:
@@ -102,14 +94,15 @@ class Conductor(Witness):
         message = "Resumed from the journal."
         # A bench that keeps no state starts from the wall's time again, which it had outrun.
         if (behind := last - self._now()) > 0:
-            self._loop.clock = _LaterClock(self._loop.clock, behind)
+            slow = self._loop.clock
+            self._loop.clock = SimpleNamespace(time=lambda: slow.time() + behind, sleep=slow.sleep)
             message += f" The clock was {format_duration(behind)} behind it, and is read as later."
         self._note("started", message)
         if self.enough():
             logger.warning("The night's end time has passed, so nothing more is measured.")
 
         self._journal.drop_empty_scan()
-        if lost := forgotten(self._night.entries(), asdict(self._loop.settings())):
+        if lost := forgotten_calibrations(self._night.entries(), asdict(self._loop.settings())):
             store_settings(self._loop, roles.ADDRESSING, lost)
             self.incident("restored", f"Restored from the journal: {', '.join(lost)}.")
         unfinished = None
@@ -117,7 +110,7 @@ class Conductor(Witness):
             if entry.finish is None:
                 unfinished = entry
             elif entry.points == entry.size:
-                self._agenda.finish(entry.step, entry.finish, bool(entry.fit and entry.fit.ok))
+                self._agenda.mark_done(entry.step, entry.finish, bool(entry.fit and entry.fit.ok))
         self._agenda.resume()
         return unfinished
 
@@ -148,7 +141,7 @@ class Conductor(Witness):
         if result.missing():
             logger.info("%s: cut short by the end time.", heading)
         else:
-            self._agenda.finish(step, self._now(), fit.ok)
+            self._agenda.mark_done(step, self._now(), fit.ok)
             if fit.ok:
                 logger.info("%s: %s", heading, fit.message)
             else:

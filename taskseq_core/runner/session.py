@@ -131,11 +131,8 @@ class Session:
     def run(self, experiment: type, arguments: Mapping[str, Any], out: Path | None = None) -> Any:
         """Run an experiment, and return it. Its result file goes to `out`, even if it fails."""
         self.result_file = None
-        start_time, given, datasets = (
-            time.time(),
-            Arguments(arguments),
-            DatasetManager(self.datasets),
-        )
+        start_time = time.time()
+        given, datasets = Arguments(arguments), DatasetManager(self.datasets)
         instance = self._prepare(experiment, given, datasets)
         # Claimed now, so that a folder that cannot be written is found before the run.
         rid, path = _claim(out, experiment.__name__) if out else (0, None)

@@ -9,7 +9,9 @@ from collections.abc import Iterable, Mapping
 from taskseq_core.night.journal.reader import Entry
 
 
-def forgotten(entries: Iterable[Entry], stored: Mapping[str, float]) -> dict[str, float]:
+def forgotten_calibrations(
+    entries: Iterable[Entry], stored: Mapping[str, float]
+) -> dict[str, float]:
     """The night's latest values, for the calibrated settings that have fallen back to older ones.
 
     A value that the night never saw is someone's later calibration. It stands, and so do the other

@@ -2,7 +2,7 @@
 
 import os
 import re
-from itertools import count
+from contextlib import suppress
 from pathlib import Path, PureWindowsPath
 
 from taskseq_core.errors import InputError
@@ -15,7 +15,7 @@ FOLDER = "nights"
 
 def _stem(plan: Plan) -> str:
     # The plan may have been submitted from a computer of another kind.
-    return re.sub(r"[^\w. -]", "_", PureWindowsPath(plan.document.name).stem)[:60]
+    return re.sub(r"[^\w. -]", "_", PureWindowsPath(plan.source.name).stem)[:60]
 
 
 def _numbered(folder: Path, plan: Plan, suffix: str) -> list[tuple[int, Path]]:
@@ -29,17 +29,14 @@ def new_journal(folder: Path, plan: Plan) -> Path:
     """An empty file, with a number that no earlier journal or report has."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        used = [number for number, _ in _numbered(folder, plan, r"\..*")]
-        for number in count(max(used, default=0) + 1):
-            path = folder / f"{_stem(plan)}-{number:03}{SUFFIX}"
-            try:
+        while True:
+            used = [number for number, _ in _numbered(folder, plan, r"\..*")]
+            path = folder / f"{_stem(plan)}-{max(used, default=0) + 1:03}{SUFFIX}"
+            with suppress(FileExistsError):  # another run was quicker
                 path.touch(exist_ok=False)
-                break
-            except FileExistsError:
-                continue
+                return path
     except OSError as error:
         raise InputError(f"cannot start a journal in {folder}: {error.strerror}") from None
-    return path
 
 
 def latest_journal(folder: Path, plan: Plan, core: str | None = None) -> Path | None:
@@ -48,13 +45,10 @@ def latest_journal(folder: Path, plan: Plan, core: str | None = None) -> Path | 
     A plan of the same name in another folder is passed over, unless it asks for the same.
     """
     for _, path in _numbered(folder, plan, re.escape(SUFFIX)):
-        try:
-            with read_night(path) as night:
-                same_file = PureWindowsPath(night.name) == PureWindowsPath(plan.document.name)
-                if core in (None, night.core) and (same_file or night.plan == plan.meaning()):
-                    return path
-        except NoNightError:
-            continue
+        with suppress(NoNightError), read_night(path) as night:
+            same_file = PureWindowsPath(night.name) == PureWindowsPath(plan.source.name)
+            if core in (None, night.core) and (same_file or night.plan == plan.meaning()):
+                return path
     return None
 
 

@@ -1,7 +1,6 @@
 """Reads a journal, while its night runs or afterwards, one scan at a time."""
 
 import json
-import math
 import os
 import sqlite3
 from collections.abc import Iterator
@@ -76,7 +75,7 @@ class Night:
 
     def __init__(self, path: Path, database: sqlite3.Connection) -> None:
         self.path, self._database = path, database
-        with self._reading():
+        with _reading(self.path):
             version = self._value("PRAGMA user_version")
             if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
                 if not self._value("SELECT count(*) FROM sqlite_master"):
@@ -105,30 +104,22 @@ class Night:
         """Every scan, in the order begun."""
         query = """SELECT scan, step, repeat, title, kind, start, finish, fit, stored, labels, x,
             (SELECT count(*) FROM points WHERE points.scan = scans.scan) FROM scans ORDER BY scan"""
-        with self._reading():
+        with _reading(self.path):
             for row in self._database.execute(query):
-                number, step, repeat, title, kind, start, finish, found, stored, *grid, points = row
+                number, step, *names, start, finish, found, stored, labels, x, points = row
                 if not 0 <= step < len(self.gates):
                     raise ValueError(f"scan {number} is of no step")
-                yield Entry(
-                    number,
-                    step,
-                    repeat,
-                    title,
-                    kind,
-                    _time(start),
-                    finish and _time(finish),
-                    found and Fit.from_json(found),
-                    asdict(Settings(**json.loads(stored))),
-                    points,
-                    math.prod(len(json.loads(axis)) for axis in grid),
-                )
+                times = _time(start), finish and _time(finish)
+                settings = asdict(Settings(**json.loads(stored)))
+                size = len(json.loads(labels)) * len(json.loads(x))
+                fitted = found and Fit.from_json(found)
+                yield Entry(number, step, *names, *times, fitted, settings, points, size)
 
     def result(self, number: int, fitted: bool = True) -> Result:
         """One scan with its data. If `fitted`, one that has no fit yet is fitted now."""
         query = """SELECT kind, sequences, settings, parameters, fit, labels, x, shots
             FROM scans WHERE scan = ?"""
-        with self._reading():
+        with _reading(self.path):
             row = self._database.execute(query, (min(number, 2**62),)).fetchone()
             if row is None:
                 last = self._value("SELECT count(*) FROM scans")
@@ -144,21 +135,21 @@ class Night:
     def events(self) -> Iterator[Event]:
         """Every start, stop, retry and wait, in order."""
         query = "SELECT time, after_point, scan, kind, message FROM events ORDER BY number"
-        with self._reading():
+        with _reading(self.path):
             for time, *rest in self._database.execute(query):
                 yield Event(_time(time), *rest)
 
     def times(self) -> Iterator[tuple[int, int, float]]:
         """Each point's number, scan and time, in the order measured."""
         query = "SELECT number, scan, time FROM points ORDER BY number"
-        with self._reading():
+        with _reading(self.path):
             for number, scan, time in self._database.execute(query):
                 yield number, scan, _time(time)
 
     def ending(self) -> Event | None:
         """How the latest run ended. None if it is still running, or was killed."""
         query = "SELECT time, after_point, scan, kind, message FROM events ORDER BY number DESC"
-        with self._reading():
+        with _reading(self.path):
             row = self._database.execute(query + " LIMIT 1").fetchone()
         return Event(*row) if row and row[3] in schema.ENDINGS else None
 
@@ -169,7 +160,7 @@ class Night:
             "SELECT time FROM events ORDER BY number DESC LIMIT 1",
             "SELECT coalesce(finish, start) FROM scans ORDER BY scan DESC LIMIT 1",
         )
-        with self._reading():
+        with _reading(self.path):
             rows = [row for query in latest for row in self._database.execute(query)]
             return max([self.start, *(_time(time) for (time,) in rows)])
 
@@ -193,14 +184,15 @@ class Night:
     def _value(self, query: str) -> Any:
         return self._database.execute(query).fetchone()[0]
 
-    @contextmanager
-    def _reading(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError:
-            raise
-        except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError) as error:
-            raise InputError(f"{self.path} is damaged, or is no journal ({error})") from None
+
+@contextmanager
+def _reading(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError) as error:
+        raise InputError(f"{path} is damaged, or is no journal ({error})") from None
 
 
 @contextmanager
@@ -209,12 +201,11 @@ def read_night(path: str | os.PathLike[str]) -> Iterator[Night]:
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path} is a folder" if path.is_dir() else f"{path}: no such file")
-    try:
-        database = _snapshot(path)
-    except sqlite3.OperationalError as error:
-        raise InputError(f"cannot read {path}: {error}") from None
-    except sqlite3.Error as error:
-        raise InputError(f"{path} is damaged, or is no journal ({error})") from None
+    with _reading(path):
+        try:
+            database = _snapshot(path)
+        except sqlite3.OperationalError as error:
+            raise InputError(f"cannot read {path}: {error}") from None
     with closing(database):
         yield Night(path, database)
 

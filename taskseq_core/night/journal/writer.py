@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -44,15 +44,15 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self.path = path
-        self._connections: list[sqlite3.Connection] = []
+        self._connections = ExitStack()
         try:
-            self._connections.append(schema.take_lock(path))
+            self._connections.enter_context(closing(schema.take_lock(path)))
             self._database = sqlite3.connect(path, timeout=30.0, isolation_level=None)
-            self._connections.append(self._database)
+            self._connections.callback(self._database.close)
             for pragma in _PRAGMAS:
                 self._database.execute(f"PRAGMA {pragma}")
         except sqlite3.Error as error:
-            self._disconnect()
+            self._connections.close()
             if schema.is_busy(error):
                 raise InputError(
                     f"{path} is in use: its night is still running, or a program has it locked"
@@ -67,7 +67,7 @@ class Journal:
             if finished:  # back to one plain file, unless someone is reading it
                 self._database.execute("PRAGMA busy_timeout = 0")
                 self._database.execute("PRAGMA journal_mode = DELETE")
-        self._disconnect()
+        self._connections.close()
         if finished:  # any sooner, and two writers could each lock a file of that name
             with suppress(OSError):
                 schema.lock_file(self.path).unlink()
@@ -83,8 +83,8 @@ class Journal:
                 database.execute(table)
             self._insert(
                 "night",
-                name=_text(plan.document.name),
-                text=_text(plan.document.text),
+                name=_text(plan.source.name),
+                text=_text(plan.source.text),
                 plan=_json(plan.meaning()),
                 gates=_json(plan.gates()),
                 core=core,
@@ -158,7 +158,3 @@ class Journal:
                 f"cannot write to {self.path}: {cause}. It still has every point that was shown; "
                 f"{cure}, and resume"
             ) from None
-
-    def _disconnect(self) -> None:
-        while self._connections:
-            self._connections.pop().close()

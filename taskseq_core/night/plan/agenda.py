@@ -31,7 +31,7 @@ class Agenda:
                 return step
         return self.done % self._per_repeat
 
-    def finish(self, step: int, now: float, good: bool = True) -> None:
+    def mark_done(self, step: int, now: float, good: bool = True) -> None:
         """A recalibration whose fit is not `good` stays due, for one more try."""
         if step not in self._every:
             self.done += 1

@@ -22,11 +22,9 @@ _MOST_REHEARSED = 20_000
 
 @dataclass(frozen=True)
 class Length:
-    """`each` is the seconds that each step takes, and `runs` how often it starts."""
-
     seconds: float
-    each: list[float]
-    runs: list[int]
+    step_seconds: list[float]
+    runs: list[int]  # of each step
     cut_short: bool  # by the end time, before the repeats are done
 
 
@@ -59,6 +57,6 @@ def estimate(plan: Plan, scans: list[Scan], allowed: float | None, overhead: flo
             break
         now += each[step]
         runs[step] += 1
-        agenda.finish(step, now)
+        agenda.mark_done(step, now)
     cut_short = plan.repeats is not None and now * scale >= allowed * (1 - 1e-12)
     return Length(min(now * scale, allowed), each, [round(n * scale) for n in runs], cut_short)

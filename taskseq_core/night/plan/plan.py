@@ -11,7 +11,7 @@ from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle, read_text
 from taskseq_core.night.plan.steps import Step, read_steps
-from taskseq_core.night.plan.toml_source import Document, Place
+from taskseq_core.night.plan.toml_source import Place, TomlSource
 from taskseq_core.night.times import (
     MAX_DURATION,
     Moment,
@@ -53,7 +53,7 @@ class Plan:
     The night ends with whichever comes first of `repeats`, `until` and `duration`.
     """
 
-    document: Document
+    source: TomlSource
     steps: tuple[Step, ...]
     repeats: int | None
     until: Moment | None
@@ -63,7 +63,7 @@ class Plan:
     def trap(self, db: roles.DeviceDb) -> lab_options.Trap | None:
         """The lab's electrodes, if a step moves the ion."""
         for step in (step for step in self.steps if isinstance(step.request, Position)):
-            with self.document.at(*step.place, "experiment"):
+            with self.source.at(*step.place, "experiment"):
                 return lab_options.find_trap(db)
         return None
 
@@ -73,7 +73,7 @@ class Plan:
         if self.until is not None:
             ends.append(when(self.until, start))
             if not start < ends[-1] <= start + MAX_DURATION:
-                raise self.document.error(
+                raise self.source.error(
                     ("until",),
                     f"until is {format_moment(ends[-1])}, which is not within 30 days after the "
                     f"night's start at {format_moment(start)}",
@@ -88,7 +88,7 @@ class Plan:
                 names, angle = step.request.sequences, parse_angle(step.request.angle)
                 key = (names, angle, step.pi_time or pi_time)
                 if key not in found:
-                    with self.document.at(*step.place, "sequences"):
+                    with self.source.at(*step.place, "sequences"):
                         found[key] = _resolve(*key, folder)
                 step = replace(step, gates=found[key])
             steps.append(step)
@@ -113,7 +113,7 @@ class Plan:
             except InputError as error:
                 named = re.search(rf"\b({'|'.join(vars(step.request))}|pi_time)\b", str(error))
                 place = (*step.place, named[0]) if named else step.place
-                raise self.document.error(place, str(error)) from None
+                raise self.source.error(place, str(error)) from None
         return scans
 
     def meaning(self) -> dict[str, Any]:
@@ -129,7 +129,7 @@ class Plan:
     def check_unchanged(self, earlier: dict[str, Any], journal: Path) -> None:
         """Refuse the plan unless its `meaning` is that of the night in `journal`."""
         for place, what in self._changes(earlier):
-            raise self.document.error(
+            raise self.source.error(
                 place,
                 f"the plan has changed since {journal.name} began ({what}), so that night cannot "
                 "be resumed; undo the change, or start a new night",
@@ -181,46 +181,46 @@ def read_plan(name: str, folder: Path = Path()) -> Plan:
 
 
 def parse_plan(name: str, text: str) -> Plan:
-    document = Document(name, text)
-    top = document.load()
-    document.check_keys(top, (), _KEYS, "a plan")
-    with document.at("until"):
+    source = TomlSource(name, text)
+    top = source.load()
+    source.check_keys(top, (), _KEYS, "a plan")
+    with source.at("until"):
         until = parse_moment(top["until"], "until") if "until" in top else None
-    with document.at("duration"):
+    with source.at("duration"):
         duration = parse_duration(top["duration"], "duration", 1) if "duration" in top else None
     repeats = 1 if until is None and duration is None else None
     if "repeats" in top:
-        with document.at("repeats"):
+        with source.at("repeats"):
             repeats = read_count(top["repeats"], "repeats", 1, MAX_REPEATS)
     steps = []
     for key in ("scan", "recalibrate"):
-        for place, table in _tables(document, top, key):
-            for step in read_steps(document, table, place):
+        for place, table in _tables(source, top, key):
+            for step in read_steps(source, table, place):
                 steps.append(step)
                 if len(steps) > MAX_STEPS:
-                    raise document.error(place, f"the plan has over {MAX_STEPS:,} steps, the limit")
+                    raise source.error(place, f"the plan has over {MAX_STEPS:,} steps, the limit")
         if not steps:
-            raise document.error((), "the plan has no [[scan]], so there is nothing to measure")
-    patience = _patience(document, top.get("patience", {}))
-    return Plan(document, tuple(steps), repeats, until, duration, patience)
+            raise source.error((), "the plan has no [[scan]], so there is nothing to measure")
+    patience = _patience(source, top.get("patience", {}))
+    return Plan(source, tuple(steps), repeats, until, duration, patience)
 
 
-def _tables(document: Document, top: dict[str, Any], key: str) -> list[tuple[Place, Any]]:
+def _tables(source: TomlSource, top: dict[str, Any], key: str) -> list[tuple[Place, Any]]:
     tables = top.get(key, [])
     if isinstance(tables, dict):
         return [((key,), tables)]
     if not isinstance(tables, list) or not all(isinstance(table, dict) for table in tables):
-        raise document.error((key,), f"write [[{key}]] on a line of its own, and its keys below")
+        raise source.error((key,), f"write [[{key}]] on a line of its own, and its keys below")
     return [((key, index), table) for index, table in enumerate(tables)]
 
 
-def _patience(document: Document, table: object) -> dict[str, Any]:
+def _patience(source: TomlSource, table: object) -> dict[str, Any]:
     if not isinstance(table, dict):
-        raise document.error(("patience",), "write [patience] on one line, and its keys below")
-    document.check_keys(table, ("patience",), list(PATIENCE), "[patience]")
+        raise source.error(("patience",), "write [patience] on one line, and its keys below")
+    source.check_keys(table, ("patience",), list(PATIENCE), "[patience]")
     patience = dict(PATIENCE)
     for key, value in table.items():
-        with document.at("patience", key):
+        with source.at("patience", key):
             if key == "retries":
                 patience[key] = read_count(value, key, 0, MAX_RETRIES)
             else:

@@ -9,7 +9,7 @@ from typing import Any
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle, parse_length, parse_number, parse_time
 from taskseq_core.inputs.text import FULL_WIDTH, quote
-from taskseq_core.night.plan.toml_source import Document, Place
+from taskseq_core.night.plan.toml_source import Place, TomlSource
 from taskseq_core.night.times import parse_duration
 from taskseq_core.scans import EXPERIMENTS, Scan
 from taskseq_core.scans.arguments import MAX_POINTS, Parser, evenly, read_count, read_range
@@ -59,28 +59,28 @@ class Step:
         return request.lay_out(settings, folder)
 
 
-def read_steps(document: Document, table: dict[str, Any], place: Place) -> Iterator[Step]:
+def read_steps(source: TomlSource, table: dict[str, Any], place: Place) -> Iterator[Step]:
     """The steps of one table: one for each of its experiments, at each of its angles."""
     recalibration = place[0] == "recalibrate"
     choices = [name for name in EXPERIMENTS if name.startswith("Calibrate") or not recalibration]
     for key in (key for key in _NIGHT_KEYS if key in table):
-        raise document.error((*place, key), f"{key} is for the whole night: put it at the top")
+        raise source.error((*place, key), f"{key} is for the whole night: put it at the top")
     if "experiment" not in table:
-        raise document.error(place, f'no experiment is named, as in experiment = "{choices[0]}"')
-    with document.at(*place, "experiment"):
+        raise source.error(place, f'no experiment is named, as in experiment = "{choices[0]}"')
+    with source.at(*place, "experiment"):
         names = [_experiment(name, choices) for name in _items(table["experiment"], "experiment")]
 
     for name in names:
         defaults = {field.name: field.default for field in fields(EXPERIMENTS[name])}  # type: ignore[arg-type]
         known = ["experiment", *["every"] * recalibration, *defaults, "pi_time"]
-        document.check_keys(table, place, known, name)
+        source.check_keys(table, place, known, name)
         if recalibration and "every" not in table:
-            raise document.error(place, 'say how often to recalibrate, as in every = "30min"')
+            raise source.error(place, 'say how often to recalibrate, as in every = "30min"')
         given = {}
         for key in (key for key in table if key != "experiment"):
             if isinstance(table[key], dict) and isinstance(defaults.get(key), tuple):
-                document.check_keys(table[key], (*place, key), _RANGE, "a range")
-            with document.at(*place, key):
+                source.check_keys(table[key], (*place, key), _RANGE, "a range")
+            with source.at(*place, key):
                 given[key] = _argument(key, table[key], defaults.get(key))
         pi_time, every = given.pop("pi_time", None), given.pop("every", None)
         for angle in [{"angle": angle} for angle in given.pop("angle", [])] or [{}]:

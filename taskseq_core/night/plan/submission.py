@@ -26,7 +26,7 @@ class Submission:
             return self.plan.deadline(start)
         if self.until <= start:
             message = f"the night was to end at {format_moment(self.until)}, which has passed"
-            raise self.plan.document.error(("until",), message)
+            raise self.plan.source.error(("until",), message)
         return min(self.until, start + (self.plan.duration or float("inf")))
 
 
@@ -34,8 +34,8 @@ def pack(plan: Plan, start: float) -> str:
     return json.dumps(
         {
             "format_version": FORMAT_VERSION,
-            "name": plan.document.name,
-            "text": plan.document.text,
+            "name": plan.source.name,
+            "text": plan.source.text,
             "gates": plan.gates(),
             "until": None if plan.until is None else when(plan.until, start),
         }

@@ -40,7 +40,7 @@ def _fold(key: str) -> str:
 
 
 @dataclass(frozen=True)
-class Document:
+class TomlSource:
     """`name` is what messages call the text. Keys are read in any case."""
 
     name: str

@@ -28,16 +28,16 @@ def overview(night: Night, entries: list[Entry]) -> Result:
     if len(entries) == 1 or not night.gates[entries[0].step]:
         whole = [entry for entry in entries if entry.points == entry.size]
         number = (whole or entries)[-1].number
-        return described(night.result(number), f"Scan {number}.")
+        return captioned(night.result(number), f"Scan {number}.")
     total = night.result(entries[0].number, fitted=False)
     total.counts = None
     for entry in entries[1:]:
         _add(total, night.result(entry.number, fitted=False))
     total.fit = fit(total)
-    return described(total, f"Sum of {len(entries):,} scans.")
+    return captioned(total, f"Sum of {len(entries):,} scans.")
 
 
-def described(result: Result, words: str) -> Result:
+def captioned(result: Result, words: str) -> Result:
     """The result with `words` first in its fit's message, which plots show."""
     assert result.fit is not None
     result.fit = replace(result.fit, message=f"{words} {result.fit.message}")

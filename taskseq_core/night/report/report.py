@@ -14,16 +14,13 @@ from taskseq_core.night.journal.schema import is_locked
 from taskseq_core.night.report import page
 from taskseq_core.night.report.drift import drift_figure
 from taskseq_core.night.report.gaps import Gap, find_gaps
-from taskseq_core.night.report.overview import by_step, described, overview
+from taskseq_core.night.report.overview import by_step, captioned, overview
 from taskseq_core.night.report.page import Html, join, table, tag
 from taskseq_core.night.times import format_duration, format_moment, local
 from taskseq_core.plots.figure import figure
 
 MAX_SINGLE_PLOTS = 24
-_FAULTS = {
-    "underflow": "after an underflow",
-    "disconnect": "after a lost connection",
-}
+_FAULTS = {"underflow": "after an underflow", "disconnect": "after a lost connection"}
 _BREAKS = {
     "ion_dark": "with a dark ion",
     "pause": "for the scheduler",
@@ -156,7 +153,7 @@ def _step(night: Night, step: int, scans: list[Entry], singles: set[int]) -> Ite
     rows = table(headings, (_scan_row(night, entry) for entry in scans))
     yield tag("details", tag("summary", f"Each scan's fit ({len(scans):,})"), rows)
     if plots := [
-        _plot(described(night.result(entry.number), words), words)
+        _plot(captioned(night.result(entry.number), words), words)
         for entry in scans
         if entry.number in singles
         for words in [f"Scan {entry.number}, begun at {local(entry.start):%H:%M}."]

@@ -187,11 +187,11 @@ def test_a_file_name_in_an_unknown_code_page_is_not_guessed(lab):
 
 
 def test_with_no_name_the_plan_is_night_toml_or_else_a_short_one():
-    assert read_plan("").document.name == "default"
+    assert read_plan("").source.name == "default"
     with pytest.raises(InputError, match="no such file"):
         read_plan("night.toml")
     write_plan(SMALL)
-    assert read_plan("").document.text == SMALL
+    assert read_plan("").source.text == SMALL
 
 
 _VALUES = st.sampled_from(
@@ -269,6 +269,6 @@ def test_recalibrations_come_when_due_and_never_crowd_the_scans_out(every, expec
     order, now = "", 0
     while (step := agenda.next(now)) is not None:
         order += "01R"[step]
-        agenda.finish(step, now := now + 10)
+        agenda.mark_done(step, now := now + 10)
         now += 2
     assert order == expected
