@@ -18,7 +18,7 @@ from artiq.experiment import (
 from taskseq_core.inputs import parse_time
 from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.plots.summary import summarise
-from taskseq_core.scans import Position, Scan
+from taskseq_core.scans import Scan
 from taskseq_core.scans.arguments import MAX_SHOTS
 
 logger = logging.getLogger(__name__)
@@ -27,7 +27,7 @@ logger = logging.getLogger(__name__)
 class ScanExperiment(HasEnvironment):
     """The `prepare`, `run` and `analyze` of a scan. Inherit from it, and then `EnvExperiment`.
 
-    `request` is a dataclass of `taskseq_core.scans`. `build` must ask for an argument for each
+    `request` is a subclass of `scans.Request`. `build` must ask for an argument for each
     of its fields. After the run, `result` holds what was measured.
     """
 
@@ -74,7 +74,7 @@ class ScanExperiment(HasEnvironment):
         )
 
     def prepare(self) -> None:
-        self.loop = ScanLoop(self, moves_ion=self.request is Position)
+        self.loop = ScanLoop(self, moves_ion=getattr(self._request(), "moves_ion", False))
         self._lay_out()
 
     def kernels(self) -> Iterable[Any]:
@@ -103,5 +103,7 @@ class ScanExperiment(HasEnvironment):
         overrides = {}
         if str(pi_time := getattr(self, "pi_time", "")).strip():
             overrides["pi_time"] = parse_time(pi_time, "pi_time")
-        arguments = {field.name: getattr(self, field.name) for field in fields(self.request)}
-        return self.loop.lay_out(self.request(**arguments), self.loop.settings(**overrides))
+        return self.loop.lay_out(self._request(), self.loop.settings(**overrides))
+
+    def _request(self) -> Any:
+        return self.request(**{f.name: getattr(self, f.name) for f in fields(self.request)})

@@ -6,10 +6,10 @@ import math
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 
-from taskseq_core.analysis.kinds import KINDS
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.inputs import spreadsheet_text
 from taskseq_core.plots.models import plot_model
+from taskseq_core.scans.registry import heading
 
 CSV_VERSION = 1
 # The calibration that each point used, and its columns.
@@ -60,11 +60,11 @@ def csv_parts(results: Iterable[tuple[int, Result]]) -> Iterator[str]:
 
 
 def _rows(scan: int, result: Result) -> Iterator[tuple[object, ...]]:
-    angle = spreadsheet_text(str(result.parameters.get("angle", "")))
+    angle, column = str(result.parameters.get("angle", "")), heading(result)[1].column
     values = (result.settings.get(name) for name in _SETTINGS)
     settings = [_number(value) if isinstance(value, int | float) else "" for value in values]
     for row, trace in enumerate(plot_model(result).traces):
-        names = (result.kind, angle, spreadsheet_text(trace.label), KINDS[result.kind].column)
+        names = [spreadsheet_text(text) for text in (result.kind, angle, trace.label, column)]
         for i, index in enumerate(trace.index):
             yield (
                 scan,

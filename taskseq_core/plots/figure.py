@@ -12,6 +12,7 @@ from taskseq_core.plots import panels
 from taskseq_core.plots.geometry import geometries
 from taskseq_core.plots.images import plot_format, render
 from taskseq_core.plots.models import histogram_model, plot_model
+from taskseq_core.scans.registry import request_type
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,7 +26,7 @@ _SEQUENCE_INCHES = (13.0, 3.0)
 def figure(results: Iterable[Result], log: bool = False, view: str | None = None) -> "Figure":
     """A matplotlib figure with a panel for each result, or a row for each sequence.
 
-    With no `view`, a detection calibration shows its histogram and any other scan its traces.
+    With no `view`, each result shows the one that its experiment names.
     """
     from matplotlib.figure import Figure
 
@@ -55,7 +56,7 @@ def figure(results: Iterable[Result], log: bool = False, view: str | None = None
     page = Figure(figsize=(width * columns, height * lines), layout="constrained")
     for place, result in enumerate(results, 1):
         axes = page.add_subplot(lines, columns, place)
-        if view == "histogram" or (view is None and result.kind == "detection"):
+        if (view or request_type(result).view) == "histogram":
             panels.draw_histogram(axes, histogram_model(result), log)
         else:
             panels.draw_traces(axes, plot_model(result), log)

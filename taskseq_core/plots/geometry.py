@@ -53,8 +53,7 @@ def geometries(result: Result) -> list[Geometry]:
     shown = []
     for sequence in result.sequences:
         crosstalk = sequence.crosstalk[0] if len(sequence.crosstalk) else DEFAULT_CROSSTALK
-        if result.kind == "ramsey":
-            crosstalk = result.parameters["epsilon"]
+        crosstalk = result.parameters.get("epsilon", crosstalk)
         shown.append(geometry(sequence, result.settings["pi_time"], float(crosstalk)))
     return shown
 

@@ -4,13 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from taskseq_core.analysis.fits import expected_histogram, theory
-from taskseq_core.analysis.kinds import KINDS
 from taskseq_core.analysis.results.intervals import binomial_interval
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.plots import palette
+from taskseq_core.scans import registry
 
-CURVE_POINTS = 600
 _EMPTY = np.empty(0)
 
 
@@ -82,11 +80,11 @@ class HistogramModel:
 
 def title(result: Result) -> str:
     """The experiment, its gate, and whether the data are simulated."""
-    text = KINDS[result.kind].title
+    text = registry.heading(result)[0]
     if "angle" in result.parameters:
         text += f", angle {result.parameters['angle']}"
-    if result.kind == "ramsey":
-        text += f", ε = {result.parameters['epsilon']:g}"
+    if isinstance(epsilon := result.parameters.get("epsilon"), float):
+        text += f", ε = {epsilon:g}"
     return text + " (simulated)" * result.simulated
 
 
@@ -98,10 +96,9 @@ def _note(result: Result) -> str:
 
 def plot_model(result: Result) -> PlotModel:
     """Points, intervals and curves. It uses `result.fit` as it stands, and fits nothing itself."""
-    kind = KINDS[result.kind]
+    axis = registry.heading(result)[1]
     first, last = float(result.x.min()), float(result.x.max())
-    curve_x = np.linspace(first, last, CURVE_POINTS)
-    curves = theory(result, np.concatenate([result.x, curve_x]))
+    curve_x, curves = registry.curve_x(result), registry.theory(result)
     low, high = binomial_interval(result.inversion, result.shots)
     traces = []
     for trace, label in enumerate(result.labels):
@@ -114,21 +111,21 @@ def plot_model(result: Result) -> PlotModel:
                 colour=palette.colour(trace),
                 marker=palette.marker(trace),
                 index=index,
-                x=result.x[index] / kind.scale,
+                x=result.x[index] / axis.scale,
                 y=result.inversion[trace, index],
                 low=low[trace, index],
                 high=high[trace, index],
                 theory=curves[trace, index],
-                curve_x=curve_x / kind.scale if drawn else _EMPTY,
+                curve_x=curve_x / axis.scale if drawn else _EMPTY,
                 curve_y=curve_y if drawn else _EMPTY,
             )
         )
     return PlotModel(
         title=title(result),
         note=_note(result),
-        x_label=f"{kind.label} ({kind.unit})" if kind.unit else kind.label,
+        x_label=f"{axis.label} ({axis.unit})" if axis.unit else axis.label,
         y_label="Inversion",
-        x_range=(first / kind.scale, last / kind.scale),
+        x_range=(first / axis.scale, last / axis.scale),
         log_floor=0.1 / max(int(result.shots.max()), 100),
         traces=tuple(traces),
     )
@@ -144,7 +141,8 @@ def histogram_model(result: Result, most_bins: int = 200) -> HistogramModel:
     def binned(row: np.ndarray) -> np.ndarray:
         return np.add.reduceat(np.pad(row, (0, length - row.size)), starts)
 
-    fitted = expected_histogram(result)
+    with np.errstate(all="ignore"):
+        fitted = registry.request_type(result).histogram(result, registry.fitted(result))
     return HistogramModel(
         title=title(result),
         note=_note(result),
@@ -157,7 +155,7 @@ def histogram_model(result: Result, most_bins: int = 200) -> HistogramModel:
                 label,
                 palette.colour(trace),
                 binned(result.histogram[trace]),
-                _EMPTY if fitted is None else binned(fitted[trace]),
+                binned(fitted[trace]) if np.isfinite(fitted).all() else _EMPTY,
             )
             for trace, label in enumerate(result.labels)
         ),

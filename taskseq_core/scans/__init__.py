@@ -1,8 +1,15 @@
-"""What each experiment measures: its arguments, and the pulses of each point. Needs no ARTIQ."""
+"""A module for each experiment: its arguments, points, axis, model and fit. Needs no ARTIQ."""
 
-from taskseq_core.scans.calibrations import Detection, Frequency, Latency, Rabi
-from taskseq_core.scans.gates import Inversion, Position, Ramsey
-from taskseq_core.scans.scan import Point, Request, Scan
+from taskseq_core.scans.calibrations.detection import Detection
+from taskseq_core.scans.calibrations.frequency import Frequency
+from taskseq_core.scans.calibrations.latency import Latency
+from taskseq_core.scans.calibrations.rabi import Rabi
+from taskseq_core.scans.gates import resolve_gates
+from taskseq_core.scans.gates.inversion import Inversion
+from taskseq_core.scans.gates.position import Position
+from taskseq_core.scans.gates.ramsey import Ramsey
+from taskseq_core.scans.request import Axis, Request
+from taskseq_core.scans.scan import Point, Scan
 
 EXPERIMENTS: dict[str, type[Request]] = {
     "InversionScan": Inversion,
@@ -16,6 +23,7 @@ EXPERIMENTS: dict[str, type[Request]] = {
 
 __all__ = [
     "EXPERIMENTS",
+    "Axis",
     "Detection",
     "Frequency",
     "Inversion",
@@ -26,4 +34,5 @@ __all__ = [
     "Ramsey",
     "Request",
     "Scan",
+    "resolve_gates",
 ]

@@ -4,9 +4,9 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from taskseq_core.analysis.fits import fit
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.errors import InputError
+from taskseq_core.scans.registry import fit
 
 MAX_NEIGHBOURS = 100
 

@@ -1,9 +1,8 @@
 """A scan laid out: its traces and points, and what to play at each."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field
-from pathlib import Path
-from typing import Any, Protocol
+from dataclasses import asdict, astuple, dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from taskseq_core.config.settings import ChannelSettings, Settings
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.bounds import whole
 from taskseq_core.scans.arguments import MAX_SHOTS, check_shots
+from taskseq_core.scans.registry import request_type
 from taskseq_core.sequences import Sequence
 from taskseq_core.timing.program import check_size
 
@@ -26,6 +26,9 @@ class Point:
     segments: tuple[Sequence, ...]
     settings: ChannelSettings
     position: float | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "segments", tuple(filter(len, self.segments)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +62,8 @@ class Scan:
 
     def new_result(self, core: str, **more_parameters: Any) -> Result:
         """A result with nothing measured yet. `core` names the core device's class in full."""
-        grid = (len(self.labels), self.x.size)
+        grid, experiment = (len(self.labels), self.x.size), request_type(self)
+        plot = [experiment.title, *astuple(experiment.axis)]
         return Result(
             kind=self.kind,
             x=self.x.astype(float),
@@ -71,18 +75,15 @@ class Scan:
             histogram=np.zeros((len(self.labels), 1), dtype=np.int64),
             sequences=self.sequences,
             settings=asdict(self.settings),
-            parameters={**self.parameters, **more_parameters},
+            parameters={"plot": plot, **self.parameters, **more_parameters},
             core=core,
         )
 
 
 def outermost_positions(scan: Scan) -> tuple[float, ...]:
     """The ends of the ion's way, which the voltage table must hold. Empty if it stays at home."""
-    return (float(scan.x.min()), float(scan.x.max())) if scan.kind == "position" else ()
-
-
-class Request(Protocol):
-    """An experiment's arguments, as a frozen dataclass in which each has a default."""
-
-    def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
-        """Check the arguments and plan the scan. Sequence files are looked for in `folder`."""
+    if not request_type(scan).moves_ion:
+        return ()
+    points = (scan.point(*place) for place in np.ndindex(len(scan.labels), scan.x.size))
+    positions = [point.position for point in points if point.position is not None]
+    return (min(positions), max(positions)) if positions else ()

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 from live_master import live_master
 
-from taskseq_core.analysis.results.files import read_result
+from taskseq_core.analysis import read_result
 from taskseq_core.scans import EXPERIMENTS
 
 pytestmark = pytest.mark.artiq

@@ -1,4 +1,4 @@
-"""Maximum-likelihood fits to fractions of shots, started from the best places on a grid."""
+"""Maximum-likelihood fits to fractions of shots."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -10,15 +10,14 @@ from taskseq_core.analysis.results.result import Result
 
 Values = Mapping[str, float]
 Bounds = Mapping[str, tuple[float, float]]
+Curve = Callable[[Result, Values, int, np.ndarray], np.ndarray]
 
 # No model here is exact. A departure this small is not held against a fit, however many shots.
 MODEL_TOLERANCE = 0.01
 _TINY = 1e-12
 _STEP = 1e-7
 # A rival optimum must be this much worse in twice the log-likelihood: four sigma.
-_DECISIVE = 16.0
-_GRID_POINTS = 120
-_GRID_STEPS = 1200
+DECISIVE = 16.0
 
 
 class PoorFit(Exception):
@@ -81,7 +80,7 @@ def maximise(
         (_climb(predict, fraction, shots, bounds, start) for start in starts),
         key=lambda solution: solution.deviance,
     )
-    margin = _DECISIVE * max(best.chi_square, 1.0)
+    margin = DECISIVE * max(best.chi_square, 1.0)
     rivals = tuple(other.values for other in others if other.deviance < best.deviance + margin)
     return replace(best, rivals=rivals)
 
@@ -138,7 +137,7 @@ def _climb(
 
 def fit_traces(
     result: Result,
-    curve: Callable[[Result, Values, int, np.ndarray], np.ndarray],
+    curve: Curve,
     bounds: Bounds,
     starts: Iterable[Values],
     traces: Iterable[int] | None = None,
@@ -153,41 +152,3 @@ def fit_traces(
 
     fraction, shots = result.inversion[chosen][measured], result.shots[chosen][measured]
     return maximise(predict, fraction, shots, bounds, starts)
-
-
-def require_points(result: Result, least: int, traces: Iterable[int] | None = None) -> None:
-    """Raise PoorFit unless each trace has been measured at `least` different values of x."""
-    measured = result.measured
-    for trace in range(len(result.labels)) if traces is None else traces:
-        if (found := np.unique(result.x[measured[trace]]).size) < least:
-            raise PoorFit(
-                f"Too few points to fit: {result.labels[trace]} has {found}, and needs {least}."
-            )
-
-
-def grid(low: float, high: float, step: float) -> np.ndarray:
-    """From `low` to `high` by about `step`, or coarser where that would take too long."""
-    return np.linspace(low, high, int(np.clip((high - low) / step, 8, _GRID_STEPS)) + 1)
-
-
-def grid_cost(result: Result, trace: int, ideal: Callable[[np.ndarray], np.ndarray]) -> np.ndarray:
-    """A rough chi-square of one trace. `ideal(x)` has the grid's axes first and x last."""
-    index = np.flatnonzero(result.measured[trace])
-    if index.size > _GRID_POINTS:
-        # A regular subset could alias a fringe.
-        index = np.random.default_rng(0).choice(index, _GRID_POINTS, replace=False)
-    misses = ideal(result.x[index]) - result.inversion[trace, index]
-    return np.einsum("...i,...i,i->...", misses, misses, 4.0 * result.shots[trace, index])
-
-
-def grid_minima(cost: np.ndarray, **axes: np.ndarray) -> list[dict[str, float]]:
-    """The places on the grid, three at most, that could be the global optimum; best first."""
-    from scipy.ndimage import minimum_filter
-
-    promising = cost <= 1.5 * cost.min() + 2 * _DECISIVE
-    places = np.argwhere(promising & (cost == minimum_filter(cost, size=3, mode="nearest")))
-    places = places[np.argsort(cost[tuple(places.T)], kind="stable")[:3]]
-    return [
-        {name: float(axis[i]) for (name, axis), i in zip(axes.items(), place, strict=True)}
-        for place in places
-    ]

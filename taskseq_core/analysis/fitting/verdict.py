@@ -4,9 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from taskseq_core.analysis.fitting.likelihood import Solution, Values
+from taskseq_core.analysis.fitting.likelihood import Curve, PoorFit, Solution, Values, fit_traces
 from taskseq_core.analysis.results.estimates import Estimate, Fit
 from taskseq_core.analysis.results.result import Result
+
+Complaint = str | bool  # what a check has against a fit, or False
 
 FIDELITY = (0.5, 1.0 - 1e-6)
 # What a calibration reads for no inversion and for full inversion, and where a fit starts them.
@@ -28,10 +30,14 @@ def contrast(values: Values) -> float:
     return values["ceiling"] - values["floor"]
 
 
-def inside(result: Result, value: float, margin: float) -> bool:
-    """Whether `value` lies within the measured points, and `margin` away from both ends."""
-    x = result.x[result.measured.any(axis=0)]
-    return bool(x.min() + margin <= value <= x.max() - margin)
+def require_points(result: Result, least: int, traces: Iterable[int] | None = None) -> None:
+    """Raise PoorFit unless each trace has been measured at `least` different values of x."""
+    measured = result.measured
+    for trace in range(len(result.labels)) if traces is None else traces:
+        if (found := np.unique(result.x[measured[trace]]).size) < least:
+            raise PoorFit(
+                f"Too few points to fit: {result.labels[trace]} has {found}, and needs {least}."
+            )
 
 
 def trace_names(result: Result) -> list[str]:
@@ -43,49 +49,63 @@ def trace_names(result: Result) -> list[str]:
     ]
 
 
-def no_contrast(failed: bool) -> tuple[bool, str]:
-    return failed, (
+def no_contrast(failed: bool) -> Complaint:
+    return failed and (
         "The data have too little contrast. Check that the addressing light reaches the ion, and "
         "the detection and frequency calibrations."
     )
 
 
-def bad_chi_square(solution: Solution, advice: str, allowed: float = 3.0) -> tuple[bool, str]:
-    return solution.disagrees(allowed), (
+def at_edge(result: Result, name: str, value: float, margin: float) -> Complaint:
+    """Unless `value` lies within the measured points, and `margin` away from both ends."""
+    x = result.x[result.measured.any(axis=0)]
+    inside = x.min() + margin <= value <= x.max() - margin
+    return not inside and f"The {name} is at the edge of the scan or beyond it. Move or widen it."
+
+
+def bad_chi_square(solution: Solution, advice: str, allowed: float = 3.0) -> Complaint:
+    return solution.disagrees(allowed) and (
         f"The data do not follow the model (reduced chi-square {solution.chi_square:.1f}). {advice}"
     )
 
 
-def ambiguous(solution: Solution, *names: str) -> tuple[bool, str]:
-    return solution.ambiguous(*names), (
+def ambiguous(solution: Solution, *names: str) -> Complaint:
+    return solution.ambiguous(*names) and (
         "Two different answers fit the data about equally well. Take more points, closer together."
     )
 
 
-def too_uncertain(name: str, estimate: Estimate, limit: float) -> tuple[bool, str]:
-    return not estimate.error <= limit, (
-        f"The {name} is too uncertain ({estimate}). Take more shots or more points."
-    )
+def too_uncertain(name: str, estimate: Estimate, limit: float) -> Complaint:
+    advice = "Take more shots or more points."
+    return not estimate.error <= limit and f"The {name} is too uncertain ({estimate}). {advice}"
 
 
-def first_problem(checks: Iterable[tuple[bool, str]]) -> str:
-    return next((message for failed, message in checks if failed), "")
+def first_problem(checks: Iterable[Complaint]) -> str:
+    return str(next(filter(None, checks), ""))
 
 
 def conclude(
     solution: Solution,
-    checks: Iterable[tuple[bool, str]],
+    checks: Iterable[Complaint],
     message: str,
     estimates: dict[str, Estimate],
     updates: dict[str, float] | None = None,
 ) -> Fit:
     """A good fit with `message`, or a poor one with the message of the first check that failed."""
     problem = first_problem(checks)
-    return Fit(
-        ok=not problem,
-        message=problem or message,
-        estimates=estimates,
-        updates={} if problem else updates or {},
-        chi_square=solution.chi_square,
-        model=solution.values,
-    )
+    stored = {} if problem else updates or {}
+    chi_square, model = solution.chi_square, solution.values
+    return Fit(not problem, problem or message, estimates, stored, chi_square, model)
+
+
+def fit_curve(result: Result, curve: Curve, **bounds: tuple[float, float]) -> Fit:
+    """Fit `curve(result, values, trace, x)` to all traces, with each value within its bounds."""
+    require_points(result, len(bounds) + 1)
+    low, high = np.transpose([*bounds.values()])
+    places = np.random.default_rng(0).uniform(low, high, (16, len(bounds)))
+    starts = [dict(zip(bounds, place, strict=True)) for place in places]
+    solution = fit_traces(result, curve, bounds, starts)
+    estimates = {name: solution.estimate(name) for name in bounds}
+    checks = [bad_chi_square(solution, "Check the bounds."), ambiguous(solution, *bounds)]
+    message = "; ".join(f"{name} = {estimate}" for name, estimate in estimates.items())
+    return conclude(solution, checks, message + ".", estimates)

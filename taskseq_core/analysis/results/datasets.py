@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from taskseq_core.analysis.kinds import KINDS
 from taskseq_core.analysis.results.estimates import Fit
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import Sequence
@@ -15,20 +14,9 @@ from taskseq_core.sequences.files.formats import from_dict
 
 FORMAT_VERSION = 1
 PREFIX = "taskseq."
-REQUIRED = (
-    "format_version",
-    "kind",
-    "x",
-    "labels",
-    "inversion",
-    "shots",
-    "time",
-    "histogram",
-    "sequences",
-    "settings",
-    "parameters",
-    "core",
-)
+ARRAYS = ("inversion", "shots", "time", "histogram", "counts")
+_TEXTS = ("kind", "sequences", "settings", "parameters", "core")
+REQUIRED = ("format_version", "x", "labels", "inversion", "shots", "time", "histogram", *_TEXTS)
 OPTIONAL = ("counts", "fit")
 _SETTINGS = ("pi_time", "frequency", "aom_order", "rise_time", "threshold")
 
@@ -51,9 +39,6 @@ def read_fields(datasets: Mapping[str, Any]) -> dict[str, Any]:
     if absent := [PREFIX + name for name in REQUIRED if stored[name] is None]:
         raise InputError(f"missing dataset{'s' * (len(absent) > 1)}: {', '.join(absent)}")
 
-    kind = _text("kind", stored["kind"])
-    if kind not in KINDS:
-        raise InputError(f"{PREFIX}kind is {kind[:40]!r}, which this taskseq does not know")
     labels = _labels(stored["labels"])
     x = _array("x", stored["x"], float, (None,))
     if x.size == 0 or not np.isfinite(x).all():
@@ -61,7 +46,7 @@ def read_fields(datasets: Mapping[str, Any]) -> dict[str, Any]:
     grid = (len(labels), x.size)
     fit = "" if stored["fit"] is None else _text("fit", stored["fit"])
     fields: dict[str, Any] = {
-        "kind": kind,
+        "kind": _text("kind", stored["kind"]),
         "x": x,
         "labels": labels,
         "inversion": _array("inversion", stored["inversion"], float, grid, 0, 1),
@@ -70,19 +55,19 @@ def read_fields(datasets: Mapping[str, Any]) -> dict[str, Any]:
         "time": _array("time", stored["time"], float, grid),
         "histogram": _array("histogram", stored["histogram"], np.int64, (len(labels), None), 0),
         "sequences": _sequences(stored["sequences"]),
-        "settings": _numbers("settings", stored["settings"], _SETTINGS),
-        "parameters": _numbers("parameters", stored["parameters"], KINDS[kind].parameters),
+        "settings": _settings(stored["settings"]),
+        "parameters": _json("parameters", stored["parameters"], dict),
         "core": _text("core", stored["core"]),
         "fit": Fit.from_json(fit) if fit else None,
     }
     if stored["counts"] is not None:
         fields["counts"] = _array("counts", stored["counts"], np.int32, (*grid, None), -1)
-    if not (fields["settings"]["pi_time"] > 0 and fields["settings"]["aom_order"]):
-        raise InputError(f"{PREFIX}settings has a pi_time or an aom_order that cannot be")
-    traces = KINDS[kind].traces or len(fields["sequences"])
-    if len(labels) != traces:
-        raise InputError(f"{PREFIX}labels names {len(labels)} traces, but the scan has {traces}")
-    return fields
+    match fields["parameters"].get("plot"):
+        case None:
+            return fields
+        case [str(), str(), str(), str(), int(scale) | float(scale)] if 1e-300 < scale < 1e300:
+            return fields
+    raise InputError(f"{PREFIX}parameters has no title and axis in its plot")
 
 
 def _text(name: str, value: Any) -> str:
@@ -139,14 +124,14 @@ def _json(name: str, value: Any, expected: type) -> Any:
     return parsed
 
 
-def _numbers(name: str, value: Any, keys: tuple[str, ...]) -> dict[str, Any]:
-    """A JSON object, in which each of `keys` is a finite number."""
-    parsed = _json(name, value, dict)
-    for key in keys:
-        number = parsed.get(key)
-        if not isinstance(number, int | float) or not abs(number) < 1e300:
-            raise InputError(f"{PREFIX}{name} has no number for {key}")
-    return parsed
+def _settings(value: Any) -> dict[str, Any]:
+    settings = _json("settings", value, dict)
+    for key in _SETTINGS:
+        if not isinstance(number := settings.get(key), int | float) or not abs(number) < 1e300:
+            raise InputError(f"{PREFIX}settings has no number for {key}")
+    if not (settings["pi_time"] > 0 and settings["aom_order"]):
+        raise InputError(f"{PREFIX}settings has a pi_time or an aom_order that cannot be")
+    return settings
 
 
 def _sequences(value: Any) -> tuple[Sequence, ...]:

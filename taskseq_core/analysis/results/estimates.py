@@ -43,6 +43,7 @@ class Fit:
 
     `updates` maps settings to their new values, and is empty unless `ok`. `chi_square` is per
     degree of freedom. `model` holds every fitted number, from which the curves are drawn.
+    A lab's own scan has the `curves` themselves too, for a computer that lacks its code.
     """
 
     ok: bool
@@ -51,6 +52,7 @@ class Fit:
     updates: dict[str, float] = field(default_factory=dict)
     chi_square: float | None = None
     model: dict[str, float] = field(default_factory=dict)
+    curves: list[list[float | None]] = field(default_factory=list, repr=False)
 
     def to_json(self) -> str:
         return json.dumps(asdict(self), allow_nan=False)
@@ -75,6 +77,7 @@ class Fit:
                 {name: _finite(value) for name, value in stored["updates"].items()},
                 None if stored["chi_square"] is None else _finite(stored["chi_square"]),
                 {name: _finite(value) for name, value in stored["model"].items()},
+                [[y if y is None else _finite(y) for y in row] for row in stored.get("curves", [])],
             )
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             raise InputError("taskseq.fit does not hold a fit") from None

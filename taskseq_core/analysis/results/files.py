@@ -6,7 +6,6 @@ import struct
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from taskseq_core.analysis.fits import fit
 from taskseq_core.analysis.results.datasets import OPTIONAL, PREFIX, REQUIRED, check_version
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.errors import InputError
@@ -16,8 +15,7 @@ MAX_DATASET_BYTES = 256 * 2**20
 _HEAP = b"GCOL\x01\0\0\0"
 
 
-def read_result(path: str | os.PathLike[str]) -> Result:
-    """The result in a file. One that was stored with no fit is fitted now."""
+def read_file(path: str | os.PathLike[str]) -> Result:
     import h5py
 
     if Path(path).is_dir():
@@ -31,16 +29,13 @@ def read_result(path: str | os.PathLike[str]) -> Result:
             _check_heaps(stream)
             # Through a stream, HDF5 takes no lock, which network drives often refuse.
             with h5py.File(stream, "r") as file:
-                result = Result.from_datasets(_datasets(file))
+                return Result.from_datasets(_datasets(file))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except PermissionError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except (OSError, KeyError, ValueError, TypeError, RuntimeError, OverflowError, struct.error):
         raise InputError(f"{path}: the HDF5 file is damaged or cut short") from None
-    if result.fit is None:
-        result.fit = fit(result)
-    return result
 
 
 def _check_heaps(stream: BinaryIO) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from taskseq_core.analysis.results.datasets import FORMAT_VERSION, PREFIX, read_fields
+from taskseq_core.analysis.results.datasets import ARRAYS, FORMAT_VERSION, PREFIX, read_fields
 from taskseq_core.analysis.results.estimates import Fit
 from taskseq_core.config.identity import is_simulated
 from taskseq_core.sequences import Sequence
@@ -74,20 +74,12 @@ class Result:
 
     def datasets(self) -> dict[str, Any]:
         """The result as ARTIQ datasets. The arrays are the result's own, not copies."""
-        values = {
+        values = {name: getattr(self, name) for name in ("kind", "x", "core", *ARRAYS)} | {
             "format_version": FORMAT_VERSION,
-            "kind": self.kind,
-            "x": self.x,
             "labels": list(self.labels),
-            "inversion": self.inversion,
-            "shots": self.shots,
-            "counts": self.counts,
-            "time": self.time,
-            "histogram": self.histogram,
             "sequences": json.dumps([to_dict(sequence) for sequence in self.sequences]),
             "settings": json.dumps(self.settings),
             "parameters": json.dumps(self.parameters),
-            "core": self.core,
             "fit": self.fit.to_json() if self.fit else "",
         }
         return {PREFIX + name: value for name, value in values.items() if value is not None}

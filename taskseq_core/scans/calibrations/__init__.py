@@ -1,0 +1,23 @@
+"""The scans that measure the settings, and what they share."""
+
+from dataclasses import fields, replace
+
+from taskseq_core.config.settings import Settings
+from taskseq_core.sequences import Sequence
+
+NS = 1e-9
+
+
+def pulse(area: float, label: str = "") -> Sequence:
+    return Sequence([area], [0.0], label)
+
+
+def limits(*names: str) -> dict[str, list[float]]:
+    """The range of each setting, so that a fit never offers a value that cannot be used."""
+    ranges = {setting.name: setting.metadata for setting in fields(Settings)}
+    return {name: [ranges[name]["low"], ranges[name]["high"]] for name in names}
+
+
+def whole_rise(settings: Settings) -> Settings:
+    """With the rise time and a duration in whole ns, the switch's edges need no rounding."""
+    return replace(settings, rise_time=round(settings.rise_time / NS) / 1e9)
