@@ -1,4 +1,4 @@
-"""A usual Kasli crate: a TTL card, an Urukul with AD9910s, and two Zotinos.
+"""An example Kasli crate, and what taskseq does with it.
 
 It runs on the simulated bench until `core_addr` is set. For a real crate, put the entries of the
 device_db.py that came with it in place of the hardware below: its channel numbers will differ.
@@ -20,44 +20,48 @@ def local(module: str, kind: str, **arguments: object) -> dict:
     }
 
 
-# The hardware.
-
 device_db = {
     "core": local("core", "Core", host=core_addr, ref_period=1e-9, target="rv32g"),
     "core_dma": local("dma", "CoreDMA"),
 }
 
-for line in range(8):
-    device_db[f"ttl{line}"] = local("ttl", "TTLInOut" if line < 4 else "TTLOut", channel=line)
-for line in range(4):
-    device_db[f"ttl{line}_counter"] = local("edge_counter", "EdgeCounter", channel=8 + line)
 
-device_db["spi_urukul0"] = local("spi2", "SPIMaster", channel=12)
-device_db["ttl_urukul0_sync"] = local("ttl", "TTLClockGen", channel=13, acc_width=4)
-device_db["ttl_urukul0_io_update"] = local("ttl", "TTLOut", channel=14)
-device_db["urukul0_cpld"] = local(
-    "urukul",
-    "CPLD",
-    spi_device="spi_urukul0",
-    sync_device="ttl_urukul0_sync",
-    io_update_device="ttl_urukul0_io_update",
-    refclk=125e6,
-    clk_sel=2,
-)
-for output in range(4):
-    device_db[f"ttl_urukul0_sw{output}"] = local("ttl", "TTLOut", channel=15 + output)
-    device_db[f"urukul0_ch{output}"] = local(
-        "ad9910",
-        "AD9910",
-        chip_select=4 + output,
-        cpld_device="urukul0_cpld",
-        sw_device=f"ttl_urukul0_sw{output}",
-        pll_n=32,
+def add_ttls(counters: int) -> None:
+    """A card of eight lines, on channels 0 to 11. The first four can be inputs, with counters."""
+    for line in range(8):
+        device_db[f"ttl{line}"] = local("ttl", "TTLInOut" if line < 4 else "TTLOut", channel=line)
+    for line in range(counters):
+        device_db[f"ttl{line}_counter"] = local("edge_counter", "EdgeCounter", channel=8 + line)
+
+
+def add_urukul(name: str, channel: int, kind: str = "AD9910", sync: bool = True) -> None:
+    """A board of four DDS channels, on seven RTIO channels from `channel`."""
+    lines = {"spi_device": f"spi_{name}", "io_update_device": f"ttl_{name}_io_update"}
+    tuning = {"pll_n": 32 if kind == "AD9910" else 8}
+    device_db[f"spi_{name}"] = local("spi2", "SPIMaster", channel=channel)
+    if sync:
+        lines["sync_device"] = clock = f"ttl_{name}_sync"
+        device_db[clock] = local("ttl", "TTLClockGen", channel=channel + 1, acc_width=4)
         # Each real board has its own two numbers, often in EEPROM: "eeprom_urukul0:64" for both.
-        sync_delay_seed=15,
-        io_update_delay=0,
-    )
+        tuning |= {"sync_delay_seed": 15, "io_update_delay": 0}
+    device_db[f"ttl_{name}_io_update"] = local("ttl", "TTLOut", channel=channel + 2)
+    device_db[f"{name}_cpld"] = local("urukul", "CPLD", refclk=125e6, clk_sel=2, **lines)
+    for output in range(4):
+        device_db[f"ttl_{name}_sw{output}"] = local("ttl", "TTLOut", channel=channel + 3 + output)
+        device_db[f"{name}_ch{output}"] = local(
+            kind.lower(),
+            kind,
+            chip_select=4 + output,
+            cpld_device=f"{name}_cpld",
+            sw_device=f"ttl_{name}_sw{output}",
+            **tuning,
+        )
 
+
+# This lab: one 40Ca+ ion, three switched beams, one PMT, and electrodes that move the ion.
+
+add_ttls(counters=4)
+add_urukul("urukul0", channel=12)
 for board in range(2):
     first = 19 + 3 * board
     device_db[f"spi_zotino{board}"] = local("spi2", "SPIMaster", channel=first)
@@ -71,7 +75,7 @@ for board in range(2):
         clr_device=f"ttl_zotino{board}_clr",
     )
 
-# What taskseq uses each for.
+# What taskseq uses each device for.
 
 device_db["addressing_dds"] = "urukul0_ch0"  # 729 nm
 device_db["cooling_sw"] = "ttl4"  # 397 nm, for Doppler cooling and detection
@@ -103,6 +107,7 @@ device_db["taskseq"] = {
     },
 }
 
+# What the bench hides. The starting values are right for it: change it to rehearse calibrating.
+truth = Truth()
 if core_addr is None:
-    # The starting values above are right for this Truth. Change it to rehearse the calibrations.
-    device_db = make_virtual(device_db, truth=Truth())
+    device_db = make_virtual(device_db, truth=truth)

@@ -1,7 +1,7 @@
 """Reads the `taskseq` entry of a device database: a lab's starting settings, trap and cycle."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -9,12 +9,13 @@ from taskseq_core.config.roles import ADDRESSING, DeviceDb, find
 from taskseq_core.errors import InputError
 
 OPTIONS = "taskseq"
+_KEYS = [
+    *("type", "settings", "beams", "steps", "gate_lines", "bright", "phase_mode"),
+    *("chain", "trap", "cycle"),
+]
 ZOTINO_CHANNELS = 32
-RF_SETTINGS = ("frequency", "amplitude", "attenuation", "aom_order")
-SETTINGS_EXAMPLE = (
-    f'{{"{ADDRESSING}": {{"frequency": 80e6, "amplitude": 0.1, "attenuation": 20.0, '
-    '"aom_order": 1}}'
-)
+RF_EXAMPLE = {"frequency": 80e6, "amplitude": 0.1, "attenuation": 20.0, "aom_order": 1}
+RF_SETTINGS = tuple(RF_EXAMPLE)
 # How a line that adds an option starts. It keeps those that the entry already has.
 ENTRY_EXAMPLE = f'device_db.setdefault("{OPTIONS}", {{"type": "dummy"}})'
 TRAP_EXAMPLE = (
@@ -54,7 +55,7 @@ def options(db: DeviceDb) -> Mapping[str, Any]:
     entry = db.get(OPTIONS, {})
     if not isinstance(entry, Mapping):
         raise InputError(f'device_db["{OPTIONS}"] must be a dict')
-    check_keys(entry, ["type", "settings", "trap", "cycle"], f'device_db["{OPTIONS}"]')
+    check_keys(entry, _KEYS, f'device_db["{OPTIONS}"]')
     return entry
 
 
@@ -71,7 +72,8 @@ def starting_settings(db: DeviceDb, channel: str) -> dict[str, Any]:
     if not isinstance(channels, Mapping) or not all(
         name in db and isinstance(values, Mapping) for name, values in channels.items()
     ):
-        raise InputError(f"{where} must give a dict for each channel, such as {SETTINGS_EXAMPLE}")
+        example = f'{{"{ADDRESSING}": {RF_EXAMPLE}}}'
+        raise InputError(f"{where} must give a dict for each channel, such as {example}")
     names = [name for name in channels if find(db, name) == find(db, channel)]
     if names[1:]:
         raise InputError(f"{where} has both {' and '.join(names)}, which are one channel")
@@ -112,8 +114,37 @@ def find_trap(db: DeviceDb) -> Trap:
     return trap
 
 
-def check_keys(entry: Mapping[str, Any], known: list[str], where: str) -> None:
+def check_keys(entry: Mapping[str, Any], known: Collection[str], where: str) -> None:
     """Refuse a misspelt key, which would otherwise leave a default in force unnoticed."""
     for key in entry:
         if key not in known:
             raise InputError(f"{where} has an unknown key {key!r}; it takes {', '.join(known)}")
+
+
+def read_table(
+    value: Any, where: str, known: Collection[str], needs: Collection[str] = ()
+) -> Mapping[str, Any]:
+    """A dict that has the keys `needs`, and none but those `known`."""
+    if not isinstance(value, Mapping):
+        raise InputError(f"{where} must be a dict, not {value!r:.60}")
+    check_keys(value, known, where)
+    if missing := [key for key in needs if key not in value]:
+        raise InputError(f"{where} needs {', '.join(missing)}")
+    return value
+
+
+def read_list(value: Any, where: str, most: int) -> list[Any]:
+    """The members of a list, a tuple or an array. One name or dict is a list of one."""
+    if isinstance(value, str | Mapping):
+        return [value]
+    if not isinstance(value, Collection) or isinstance(value, set | frozenset):
+        raise InputError(f"{where} must be a list, not {value!r:.60}")
+    if len(value) > most:
+        raise InputError(f"{where} has {len(value):,} entries; the limit is {most:,}")
+    return list(value)
+
+
+def read_choice(value: Any, where: str, choices: Collection[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{where} must be {' or '.join(map(repr, choices))}, not {value!r:.60}")
+    return value

@@ -5,7 +5,7 @@ Everything here reads descriptions only: no driver is made, and ARTIQ is not nee
 """
 
 import math
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,7 +19,8 @@ PUMP = "pump_sw"
 REPUMP = "repump_sw"
 PMT = "pmt"
 CLOCK = "lab_clock"
-CYCLE_ROLES = (COOLING, PUMP, REPUMP, PMT)  # what taskseq's own shot cycle needs
+BEAM_ROLES = (COOLING, PUMP, REPUMP)
+CYCLE_ROLES = (*BEAM_ROLES, PMT)  # what taskseq's own shot cycle needs
 
 # What each role is for, and the line of device_db.py that would add it.
 ROLES = {
@@ -34,7 +35,6 @@ ROLES = {
     REPUMP: ("the switch of the 854 nm repump light", '"ttl6"'),
     PMT: ("the PMT's EdgeCounter or TTLInOut", '"ttl0_counter"'),
 }
-_STROBES = ("io_update_device", "dds_reset_device", "ldac_device", "clr_device")
 _TTL_OUTPUTS = ("TTLOut", "TTLInOut")
 
 
@@ -60,13 +60,15 @@ class Channel:
 
     @property
     def has_sync(self) -> bool:
-        """Whether SYNC is wired and calibrated, which fixes the 4 ns grid of IO_UPDATE."""
+        """Whether device_db describes a calibrated SYNC, which fixes IO_UPDATE's 4 ns grid."""
         seed = self.dds.arguments.get("sync_delay_seed", -1)
         return bool(self.cpld.arguments.get("sync_device")) and (isinstance(seed, str) or seed >= 0)
 
 
 def find(db: DeviceDb, name: str) -> Device:
     """The entry that `name` stands for."""
+    if not isinstance(name, str):
+        raise InputError(f"a device is named by its key in device_db, not by {name!r:.60}")
     path = [name]
     while isinstance(entry := db.get(path[-1]), str):
         if entry in path:
@@ -89,26 +91,16 @@ def find(db: DeviceDb, name: str) -> Device:
 def find_channel(db: DeviceDb, name: str = ADDRESSING) -> Channel:
     """An Urukul channel that can step its phase exactly on time. Any other is refused."""
     dds = find(db, name)
-    what = repr(name) if dds.name == name else f"{name!r} ({dds.name})"
-    if dds.module.endswith(".suservo") or dds.arguments.get("chip_select") == 3:
-        raise InputError(
-            f"{what} belongs to an SU-Servo, whose gateware owns the DDS; taskseq needs a plain "
-            "AD9910 channel"
-        )
+    what = _described(dds, name)
+    _refuse_servo(dds, what)
     if dds.kind != "AD9910":
         raise InputError(f"{what} is of class {dds.kind}; taskseq needs an Urukul AD9910 channel")
     if not dds.arguments.get("sw_device"):
         raise InputError(
             f"{what} has no sw_device; taskseq needs the RF switch on its own TTL line"
         )
-    cpld = find(db, dds.arguments.get("cpld_device", f"cpld_device of {dds.name}"))
-    if not cpld.arguments.get("io_update_device"):
-        raise InputError(
-            f"{cpld.name!r} has no io_update_device; taskseq needs IO_UPDATE on its own TTL line"
-        )
-    clock = reference_clock(cpld)
-    if dds.arguments.get("pll_en", 1):
-        clock *= dds.arguments.get("pll_n", 40)
+    cpld = find_board(db, dds)
+    clock = reference_clock(cpld) * (pll_multiplier(dds, cpld) or 1)
     if not math.isclose(clock, 1e9):
         raise InputError(f"{what} runs at {clock / 1e6:g} MHz; taskseq needs a 1 GHz DDS clock")
     return Channel(
@@ -118,6 +110,46 @@ def find_channel(db: DeviceDb, name: str = ADDRESSING) -> Channel:
         switch=find(db, dds.arguments["sw_device"]),
         io_update=find(db, cpld.arguments["io_update_device"]),
     )
+
+
+def find_dds(db: DeviceDb, name: str) -> Device:
+    """An Urukul channel of either kind, for a beam other than the addressing one."""
+    dds = find(db, name)
+    _refuse_servo(dds, _described(dds, name))
+    if dds.kind not in ("AD9910", "AD9912"):
+        raise InputError(
+            f"{_described(dds, name)} is of class {dds.kind}; a dds must be an AD9910 or an AD9912"
+        )
+    return dds
+
+
+def find_board(db: DeviceDb, dds: Device) -> Device:
+    """The CPLD of a channel's Urukul."""
+    cpld = find(db, dds.arguments.get("cpld_device", f"cpld_device of {dds.name}"))
+    if not cpld.arguments.get("io_update_device"):
+        raise InputError(
+            f"{cpld.name!r} has no io_update_device; taskseq needs IO_UPDATE on its own TTL line"
+        )
+    return cpld
+
+
+def _described(device: Device, name: str) -> str:
+    return repr(name) if device.name == name else f"{name!r} ({device.name})"
+
+
+def _refuse_servo(dds: Device, what: str) -> None:
+    if dds.module.endswith(".suservo") or dds.arguments.get("chip_select") == 3:
+        raise InputError(
+            f"{what} belongs to an SU-Servo, whose gateware owns the DDS; taskseq needs a plain "
+            "AD9910 channel"
+        )
+
+
+def pll_multiplier(dds: Device, cpld: Device) -> int | None:
+    """An AD9910's `pll_n`, or None with its PLL off. Newer drivers pick the one for 1 GHz."""
+    if not dds.arguments.get("pll_en", 1):
+        return None
+    return dds.arguments.get("pll_n") or round(1e9 / reference_clock(cpld))
 
 
 def reference_clock(cpld: Device) -> float:
@@ -132,18 +164,18 @@ def find_switch(db: DeviceDb, role: str) -> Device:
         device = find(db, device.arguments["sw_device"])
     if device.kind not in _TTL_OUTPUTS:
         raise InputError(
-            f"{role!r} ({device.name}) is of class {device.kind}; it must be a TTL output, or an "
+            f"{_described(device, role)} is of class {device.kind}; it must be a TTL output, or an "
             "Urukul channel with a sw_device"
         )
     return device
 
 
-def find_pmt(db: DeviceDb) -> Device:
-    """The input that counts photons."""
-    device = find(db, PMT)
+def find_pmt(db: DeviceDb, name: str = PMT) -> Device:
+    """An input that counts photons."""
+    device = find(db, name)
     if device.kind not in ("EdgeCounter", "TTLInOut"):
         raise InputError(
-            f"{PMT!r} ({device.name}) is of class {device.kind}; it must be an EdgeCounter or a "
+            f"{_described(device, name)} is of class {device.kind}; it must be an EdgeCounter or a "
             "TTLInOut"
         )
     return device
@@ -162,25 +194,10 @@ def find_dma(db: DeviceDb) -> Device:
     return device
 
 
-def pmt_lines(db: DeviceDb) -> list[Device]:
-    """The PMT's input, under both of its names if it has an EdgeCounter."""
-    line = find(db, PMT).name.removesuffix("_counter")
-    return [find(db, name) for name in (PMT, line, f"{line}_counter") if name in db]
-
-
-def _check_distinct(db: DeviceDb, needed: Iterable[str]) -> None:
-    """Refuse a role on a line that another role uses, or that strobes a chip."""
-    channel = find_channel(db)
-    users = {channel.switch.arguments.get("channel"): ADDRESSING}
-    for name, entry in db.items():
-        for line in _STROBES:
-            if isinstance(entry, Mapping) and (ttl := entry.get("arguments", {}).get(line)) in db:
-                users[find(db, ttl).arguments.get("channel")] = f"the {line} of {name}"
-    for role in needed:
-        for device in pmt_lines(db) if role == PMT else [find_switch(db, role)]:
-            user = users.setdefault(device.arguments.get("channel"), role)
-            if user != role:
-                raise InputError(f"{user} and {role} are both on the line {device.name!r}")
+def pmt_lines(db: DeviceDb, pmt: str = PMT) -> list[Device]:
+    """A PMT's input, under both of its names if it has an EdgeCounter."""
+    line = find(db, pmt).name.removesuffix("_counter")
+    return [find(db, name) for name in (pmt, line, f"{line}_counter") if name in db]
 
 
 def find_core(db: DeviceDb) -> Device:
@@ -196,10 +213,6 @@ def find_core(db: DeviceDb) -> Device:
 
 
 def check_devices(db: DeviceDb, needs: Collection[str]) -> None:
-    """Refuse a lab whose devices cannot run a scan, with a shot cycle that `needs` these roles."""
-    find_core(db)
-    find_dma(db)
-    find_channel(db)
-    for role in needs:
-        find_role(db, role)
-    _check_distinct(db, needs)
+    from taskseq_core.config.checks import check_lab
+
+    check_lab(db, needs)

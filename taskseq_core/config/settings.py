@@ -7,8 +7,8 @@ from taskseq_core.errors import InputError
 from taskseq_core.inputs.bounds import number, whole
 
 
-def _setting(default: float, low: float, high: float, unit: str = "") -> Any:
-    return field(default=default, metadata={"low": low, "high": high, "unit": unit})
+def _setting(default: float, low: float, high: float, unit: str = "", **more: Any) -> Any:
+    return field(default=default, metadata={"low": low, "high": high, "unit": unit}, **more)
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class ChannelSettings:
     `frequency` is the DDS frequency that puts the light on the qubit's resonance.
     `phase_latency` is how much later than a switch edge a phase step reaches the light.
     `rise_time` is the time at full power that each opening of the switch loses.
+    `light_shift` is the qubit's line in the light less its line in the dark, in Hz of the light.
     """
 
     pi_time: float = _setting(5e-6, 50e-9, 10e-3, "s")
@@ -27,6 +28,7 @@ class ChannelSettings:
     aom_order: int = _setting(1, -2, 2)
     phase_latency: float = _setting(80e-9, -1e-6, 1e-6, "s")
     rise_time: float = _setting(20e-9, -100e-9, 1e-6, "s")
+    light_shift: float = _setting(0.0, -10e6, 10e6, "Hz", kw_only=True)
 
     def __post_init__(self) -> None:
         for setting in fields(self):
@@ -46,7 +48,8 @@ class Settings(ChannelSettings):
     """The channel, and the shot around the gate. The defaults are typical of 40Ca+.
 
     A shot with `threshold` counts or more is bright. `bright_counts` and `dark_counts` are the
-    mean counts in `detection_time`.
+    mean counts in one detection. `coherence_time` and `amplitude_noise`, an rms fraction from shot
+    to shot, are 0 until they are measured.
     """
 
     cooling_time: float = _setting(2e-3, 1e-6, 0.1, "s")
@@ -58,6 +61,8 @@ class Settings(ChannelSettings):
     threshold: int = _setting(9, 1, 100_000)
     bright_counts: float = _setting(31.0, 0.1, 100_000)
     dark_counts: float = _setting(1.0, 0.0, 100_000)
+    coherence_time: float = _setting(0.0, 0.0, 1e5, "s")
+    amplitude_noise: float = _setting(0.0, 0.0, 0.3)
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -1,22 +1,57 @@
-"""The example lab that comes with taskseq, and finding a lab's own files in its place."""
+"""The example labs that come with taskseq, and finding a lab's own files in their place."""
 
 import re
 from pathlib import Path
-from typing import Any
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Any
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.modules import load_module
 
+if TYPE_CHECKING:
+    from taskseq_core.config.chain_settings import ChainSettings
+    from taskseq_core.config.store import Source
+
 _PACKAGE = Path(__file__).parent.parent
-# A wheel carries the example lab inside the package; a checkout has it at its root.
+# A wheel carries the example labs inside the package; a checkout has them at its root.
 LAB = _PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent
 DATASET_FILE = Path("dataset_db.mdb")  # in the current folder, as for artiq_run
-_PATTERNS = ("device_db.py", "voltages.csv", "night.toml", "repository/*.py", "examples/*.py")
+# Each example lab, and the files that it has beside those which all have.
+LABS = {
+    "single": ["voltages.csv"],
+    "tones": [],
+    "ytterbium": [],
+    "chain": ["labs/tuneup.toml"],
+    "camera": ["labs/tuneup.toml"],
+}
+_COMMON = ("night.toml", "repository/*.py", "examples/**/*.py")
+# A file of labs/ takes the place of all that follows this in device_db.py.
+_OWN_PART = "# This lab:"
 
 
-def shipped_files() -> list[Path]:
-    """The example lab's files, relative to `LAB`."""
-    return [path.relative_to(LAB) for pattern in _PATTERNS for path in sorted(LAB.glob(pattern))]
+def device_db_text(lab: str) -> str:
+    """The device_db.py of one of LABS."""
+    text = (LAB / "device_db.py").read_text(encoding="utf-8")
+    if lab == "single":
+        return text
+    common = text.partition(_OWN_PART)[0].replace("from pathlib import Path\n\n", "")
+    return common + (LAB / "labs" / f"{lab}.py").read_text(encoding="utf-8")
+
+
+def shipped_files(lab: str = "single") -> dict[Path, bytes]:
+    """The files of an example lab, by their places in its folder."""
+    paths = [path for pattern in (*LABS[lab], *_COMMON) for path in sorted(LAB.glob(pattern))]
+    return {Path("device_db.py"): device_db_text(lab).encode()} | {
+        path.relative_to(LAB / "labs" if path.parent == LAB / "labs" else LAB): path.read_bytes()
+        for path in paths
+    }
+
+
+def example_lab(lab: str) -> SimpleNamespace:
+    """The `device_db` and the `truth` of one of LABS."""
+    names = {"__file__": str(LAB / "device_db.py")}
+    exec(compile(device_db_text(lab), f"<the example lab {lab}>", "exec"), names)
+    return SimpleNamespace(device_db=names["device_db"], truth=names["truth"])
 
 
 def device_db_path(given: str | None) -> Path:
@@ -47,3 +82,30 @@ def experiment_file(class_name: str, folders: tuple[Path, ...] = (Path(), LAB)) 
             f"{', '.join(sorted(known))}"
         )
     return known[class_name]
+
+
+def stored_lab(device_db: dict[str, Any], folder: Path = Path()) -> "Source":
+    """A lab with the datasets that `taskseq run`, or a master, has stored in its folder."""
+    from taskseq_core.runner.session import Datasets
+
+    # Opening ARTIQ's database would make one, and only looking is to leave no file behind.
+    exists = any(folder.glob(f"{DATASET_FILE.stem}.*"))
+    datasets = Datasets(folder / DATASET_FILE if exists else None)
+
+    def stored(key: str, default: Any, archive: bool) -> Any:
+        try:
+            return datasets.get(key)
+        except KeyError:
+            return default
+
+    lab: Any = SimpleNamespace(get_device_db=lambda: device_db, get_dataset=stored)
+    return lab
+
+
+def stored_chain(given: str | None) -> "ChainSettings":
+    """The calibrations of the lab with this device_db file: from its folder, or else from this."""
+    from taskseq_core.config.store import load_chain
+
+    path = device_db_path(given)
+    folder = path.parent if given and any(path.parent.glob(f"{DATASET_FILE.stem}.*")) else Path()
+    return load_chain(stored_lab(load_device_db(path), folder))
