@@ -93,6 +93,7 @@ device_db["taskseq"] = {
             "amplitude": 0.5,
             "attenuation": 6.0,
             "aom_order": 1,
+            "ion_spacing": 50e-6,  # where neighbours would be: an example, at 8% crosstalk
         },
     },
     # Only for PositionScan. This table is the bench's, and would throw a real trap's ion out.

@@ -119,6 +119,7 @@ class ChainSettings:
             "neighbour_detuning": [2 * own.pi_time * detuning for detuning in detunings],
             "crosstalk_error": max(relative, _LEAST_CROSSTALK_ERROR),
             "amplitude_noise": own.amplitude_noise,
+            "free_z": True,  # the player keeps every ion's frame
         }
         return options | ({"coherence_time": own.coherence_time} if own.coherence_time else {})
 

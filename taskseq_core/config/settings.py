@@ -49,7 +49,8 @@ class Settings(ChannelSettings):
 
     A shot with `threshold` counts or more is bright. `bright_counts` and `dark_counts` are the
     mean counts in one detection. `coherence_time` and `amplitude_noise`, an rms fraction from shot
-    to shot, are 0 until they are measured.
+    to shot, are 0 until they are measured. A lone ion is moved by `ion_spacing` to stand in for
+    its neighbours.
     """
 
     cooling_time: float = _setting(2e-3, 1e-6, 0.1, "s")
@@ -63,6 +64,7 @@ class Settings(ChannelSettings):
     dark_counts: float = _setting(1.0, 0.0, 100_000)
     coherence_time: float = _setting(0.0, 0.0, 1e5, "s")
     amplitude_noise: float = _setting(0.0, 0.0, 0.3)
+    ion_spacing: float = _setting(0.0, 0.0, 1e-3, "m")
 
     def __post_init__(self) -> None:
         super().__post_init__()
