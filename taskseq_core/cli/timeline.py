@@ -4,7 +4,6 @@ import argparse
 import json
 import sys
 from contextlib import closing
-from dataclasses import replace
 
 from taskseq_core.bench import Truth, record
 from taskseq_core.cli.family import add_family_arguments, sequence_from
@@ -38,8 +37,9 @@ def run(args: argparse.Namespace) -> None:
     from taskseq_core.runner.virtual_lab import Bench
 
     db = load_device_db()
-    truth = replace(
-        Truth(pi_time=settings.pi_time, aom_order=settings.aom_order),
+    truth = Truth(
+        pi_time=settings.pi_time,
+        aom_order=settings.aom_order,
         phase_latency=max(settings.phase_latency, 0),
         rise_time=max(settings.rise_time, 0),
     )
@@ -50,23 +50,14 @@ def run(args: argparse.Namespace) -> None:
             record.write_vcd(bench.core, sys.stdout)
             return
         channel = roles.find_channel(db)
-        names = {
-            channel.bus.name: "spi",
-            channel.io_update.name: "io_update",
-            channel.switch.name: "switch",
-        }
+        lines = {"spi": channel.bus, "io_update": channel.io_update, "switch": channel.switch}
+        names = {device.name: line for line, device in lines.items()}
         events = [event._replace(device=names[event.device]) for event in bench.events]
     program = experiment.player.program(experiment.gate)
     if args.format == "json":
-        facts = {
-            "format_version": 1,
-            "duration_mu": program.duration_mu,
-            "gapless": program.gapless,
-            "gaps": program.gaps,
-            "dark_time": program.dark_time,
-            "events": [event._asdict() for event in events],
-        }
-        print(json.dumps(facts, indent=2))
+        facts = {k: getattr(program, k) for k in ("duration_mu", "gapless", "gaps", "dark_time")}
+        listed = [event._asdict() for event in events]
+        print(json.dumps({"format_version": 1, **facts, "events": listed}, indent=2))
         return
     print(f"{'time (ns)':>10}  {'device':<9}  {'address':>7}  {'data':<10}  meaning")
     for event, meaning in zip(events, _meanings(events), strict=True):

@@ -8,7 +8,6 @@ kept.
 """
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -16,19 +15,8 @@ import numpy as np
 
 from taskseq_core.config.settings import ChannelSettings
 from taskseq_core.sequences import Sequence
-from taskseq_core.timing.words import (
-    CLOSE,
-    COARSE_MU,
-    LATCH,
-    OPEN,
-    SYNC_MU,
-    UNLATCH,
-    WRITE,
-    WRITE_MU,
-    Step,
-    next_coarse,
-    phase_word,
-)
+from taskseq_core.timing import words
+from taskseq_core.timing.words import COARSE_MU, SYNC_MU, WRITE_MU, Step, next_coarse
 
 # IO_UPDATE stays high for 8 ns at least: the kernel adds up to 3 ns of io_update_delay to its rise.
 _LATCH_MU = 12
@@ -45,8 +33,7 @@ class Pulse(NamedTuple):
     phase: float
 
 
-@dataclass(frozen=True)
-class Opening:
+class Opening(NamedTuple):
     """The steps of one opening, and the times (ns) at which the light's edges then fall."""
 
     steps: list[Step]
@@ -62,34 +49,34 @@ class Opening:
         return next_coarse(self.steps[-1].time_mu + 1)
 
 
-def lay_out(pulses: list[Pulse], start_mu: int, settings: ChannelSettings) -> Opening | None:
+def best_opening(pulses: list[Pulse], start_mu: int, settings: ChannelSettings) -> Opening | None:
     """The best opening for the first of `pulses` and those that can follow it with the light on.
 
     None if the first pulse is too short to open the switch for.
     """
     for run in (pulses, pulses[:1]):
-        tried = (_at_offset(run, start_mu, offset, settings) for offset in range(COARSE_MU))
+        tried = (_opening_at(run, start_mu, offset, settings) for offset in range(COARSE_MU))
         if openings := [opening for opening in tried if opening]:
             most = max(opening.pulse_count for opening in openings)
             longest = [opening for opening in openings if opening.pulse_count == most]
-            return min(longest, key=lambda opening: _error(opening, run[:most], settings))
+            return min(longest, key=lambda opening: _gate_error(opening, run[:most], settings))
     return None
 
 
-def _load(write_mu: int, latch_mu: int, pulse: Pulse, settings: ChannelSettings) -> list[Step]:
+def _phase_steps(write_mu: int, latch_mu: int, pulse: Pulse, order: int) -> list[Step]:
     return [
-        Step(write_mu, WRITE, phase_word(pulse.phase, settings.aom_order)),
-        Step(latch_mu, LATCH),
-        Step(latch_mu + _LATCH_MU, UNLATCH),
+        Step(write_mu, words.WRITE, words.phase_word(pulse.phase, order)),
+        Step(latch_mu, words.LATCH),
+        Step(latch_mu + _LATCH_MU, words.UNLATCH),
     ]
 
 
-def _at_offset(
+def _opening_at(
     pulses: list[Pulse], start_mu: int, offset_mu: int, settings: ChannelSettings
 ) -> Opening | None:
     latency, rise = settings.phase_latency * 1e9, settings.rise_time * 1e9
     latch_mu = start_mu + WRITE_MU
-    steps = _load(start_mu, latch_mu, pulses[0], settings)
+    steps = _phase_steps(start_mu, latch_mu, pulses[0], settings.aom_order)
 
     earliest = latch_mu + max(latency, 0) + _SETTLE_MU
     lead = rise + pulses[0].length - max(latency, 0)  # from the switch to the second latch
@@ -109,7 +96,7 @@ def _at_offset(
         # The write must be over by its latch, and by the time that the switch may close.
         if write_mu + WRITE_MU > min(latch_mu, round(boundary + pulses[index].length)):
             break
-        steps += _load(write_mu, latch_mu, pulses[index], settings)
+        steps += _phase_steps(write_mu, latch_mu, pulses[index], settings.aom_order)
         edges.append(latch_mu + latency)
         boundary += pulses[index].length
     close_mu = round(boundary)
@@ -117,17 +104,16 @@ def _at_offset(
     if close_mu // COARSE_MU <= open_mu // COARSE_MU:
         return None  # two events of a channel in one RTIO cycle would collide
     for step in steps:
-        if step.action == LATCH and any(
+        if step.action == words.LATCH and any(
             0 < switch_mu - step.time_mu < _MAX_DELAY_MU for switch_mu in (open_mu, close_mu)
         ):
             return None  # with io_update_delay added, the cursor would have to go back
     # The sort is stable, so a switch edge goes before a write or a latch at the same time.
-    steps = sorted([Step(open_mu, OPEN), Step(close_mu, CLOSE), *steps], key=lambda s: s.time_mu)
-    return Opening(steps, [*edges, close_mu])
+    steps = [Step(open_mu, words.OPEN), Step(close_mu, words.CLOSE), *steps]
+    return Opening(sorted(steps, key=lambda step: step.time_mu), [*edges, close_mu])
 
 
-def _error(opening: Opening, pulses: list[Pulse], settings: ChannelSettings) -> float:
-    """A measure, for ranking, of how far the played pulses are from the wanted ones."""
+def _gate_error(opening: Opening, pulses: list[Pulse], settings: ChannelSettings) -> float:
     wanted = [pulse.length for pulse in pulses]
     played = [end - start for start, end in pairwise(opening.edges)]
     if len(pulses) <= 2:

@@ -8,7 +8,7 @@ from itertools import pairwise
 from taskseq_core.config.settings import ChannelSettings
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import MAX_PULSES, Sequence
-from taskseq_core.timing.opening import Opening, Pulse, lay_out
+from taskseq_core.timing.opening import Opening, Pulse, best_opening
 from taskseq_core.timing.words import Step, amplitude_word, frequency_word
 
 MAX_DURATION = 1.0  # seconds of light; keeps every time within 32 bits
@@ -48,9 +48,8 @@ class Program:
         return header + [word for step in self.steps for word in step]
 
     def __str__(self) -> str:
-        if self.gapless:
-            how = "gapless"
-        else:
+        how = "gapless"
+        if self.gaps:
             how = (
                 f"not gapless: inner pulses shorter than a DDS write leave {self.gaps} dark "
                 f"gap{'s' * (self.gaps > 1)}, which cost {self.dark_time * 1e6:.3f} us"
@@ -67,31 +66,23 @@ def compile_program(segments: Sequence | Iterable[Sequence], settings: ChannelSe
     sequences = [segments] if isinstance(segments, Sequence) else list(segments)
     check_size(sequences, settings)
     # A Ramsey scan repeats one sequence hundreds of times: it is timed once.
-    parts = {id(sequence): sequence for sequence in sequences}
-    timed = {key: _openings(sequence, settings) for key, sequence in parts.items()}
+    timed = {sequence: _openings(sequence, settings) for sequence in set(sequences)}
     steps: list[Step] = []
     start_mu, openings, gaps = 0, 0, []
-    for part in (timed[id(sequence)] for sequence in sequences):
+    for part in (timed[sequence] for sequence in sequences):
         steps += [Step(start_mu + step[0], *step[1:]) for one in part for step in one.steps]
         start_mu += part[-1].end_mu if part else 0
         openings += len(part)
         gaps += [later.edges[0] - earlier.edges[-1] for earlier, later in pairwise(part)]
-    return Program(
-        steps=tuple(steps),
-        ftw=frequency_word(settings.frequency),
-        asf=amplitude_word(settings.amplitude),
-        duration_mu=start_mu,
-        openings=openings,
-        gaps=len(gaps),
-        dark_time=sum(gaps) * 1e-9,
-    )
+    ftw, asf = frequency_word(settings.frequency), amplitude_word(settings.amplitude)
+    return Program(tuple(steps), ftw, asf, start_mu, openings, len(gaps), sum(gaps) * 1e-9)
 
 
 def _openings(sequence: Sequence, settings: ChannelSettings) -> list[Opening]:
     pulses = _pulses(sequence, settings)
     openings: list[Opening] = []
     while pulses:
-        opening = lay_out(pulses, openings[-1].end_mu if openings else 0, settings)
+        opening = best_opening(pulses, openings[-1].end_mu if openings else 0, settings)
         del pulses[: opening.pulse_count if opening else 1]
         if opening:
             openings.append(opening)

@@ -12,18 +12,10 @@ PHASE_BITS = 28
 PHASE_TURN = 1 << PHASE_BITS
 
 # What a step does.
-WRITE = 0
-LATCH = 1
-UNLATCH = 2
-OPEN = 3
-CLOSE = 4
+WRITE, LATCH, UNLATCH, OPEN, CLOSE = range(5)
 
 # A packed program is these four words, then (time_mu, action, phase) for each step.
-FTW = 0
-ASF = 1
-DURATION = 2
-STEP_COUNT = 3
-HEADER_WORDS = 4
+FTW, ASF, DURATION, STEP_COUNT, HEADER_WORDS = range(5)
 STEP_WORDS = 3
 
 

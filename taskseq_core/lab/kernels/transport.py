@@ -58,15 +58,13 @@ class Transport(HasEnvironment):
             self.core.break_realtime()
             channel = self._channels[electrode]
             self._codes[electrode] = self._dacs[channel >> 5].read_reg(channel & 31)
-        nearest = 0
-        least = 0x7FFFFFFF
+        nearest, least = 0, 0x7FFFFFFF
         for row in range(len(self._table) // count):
             distance = 0
             for electrode in range(count):
                 distance += abs(self._table[row * count + electrode] - self._codes[electrode])
             if distance < least:
-                nearest = row
-                least = distance
+                nearest, least = row, distance
         self._ramp(nearest * _ROW)
         self.move(self._home)
 
