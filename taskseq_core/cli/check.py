@@ -4,21 +4,25 @@ import argparse
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from types import SimpleNamespace
-from typing import Any
 
 from taskseq_core.bench import make_virtual
 from taskseq_core.bench.virtual import is_virtual
-from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
-from taskseq_core.config.store import load_settings, settings_from
+from taskseq_core.config.chain import read_chain
+from taskseq_core.config.checks import check_lab, needed_roles
+from taskseq_core.config.numbers import Lookup
+from taskseq_core.config.options import TRAP_EXAMPLE, find_trap, options
+from taskseq_core.config.shot_reader import read_shot
+from taskseq_core.config.store import load_settings, lookup, settings_from
 from taskseq_core.errors import InputError
+from taskseq_core.plots.images import plot_format, save_figure
+from taskseq_core.plots.shot import shot_figure, shot_table
 from taskseq_core.runner.shipped import (
-    DATASET_FILE,
     LAB,
     device_db_path,
     experiment_file,
     load_device_db,
+    stored_lab,
 )
 from taskseq_core.timing.electrodes import Electrodes
 
@@ -30,6 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--device-db", metavar="FILE", help="default: device_db.py, or else the example lab's"
     )
+    parser.add_argument("--plot", metavar="FILE", help="draw the shot, as PNG, PDF or SVG")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -38,11 +43,13 @@ def run(args: argparse.Namespace) -> None:
     # isort: split
     from taskseq_core.lab.folder import cycle_class
 
+    if args.plot:
+        plot_format(args.plot)
     path = device_db_path(args.device_db)
     db = load_device_db(path)
     print(f"Devices in {path}:")
-    problems, causes = [], set()
-    for role, describe in _checks(db, cycle_class(db).needs):
+    problems, causes, needs = [], set(), cycle_class(db).needs
+    for role, describe in _checks(db, needs):
         try:
             print(f"  ok       {role:<15} {describe()}")
         except InputError as error:
@@ -51,23 +58,41 @@ def run(args: argparse.Namespace) -> None:
             causes.add(str(error))
             problems.append(f"{role}: {error}")
             print(f"  PROBLEM  {role:<15} {error}")
-    if "trap" not in lab_options.options(db):
-        advice = f"only PositionScan needs it: add {lab_options.TRAP_EXAMPLE}"
+    if "trap" not in options(db):
+        advice = f"only moving the ion needs it: add {TRAP_EXAMPLE}"
         print(f"  absent   {'trap':<15} {advice}")
     if problems:
         more = f" (and {len(problems) - 1} more, listed above)" if problems[1:] else ""
         raise InputError(problems[0] + more)
-    _check_kernels(db, args.files, compiling=not ON_STAND_IN)
+    shot, value = read_shot(db, needs), _lookup(db)
+    own = f", less what {options(db)['cycle']} does its own way" if "cycle" in options(db) else ""
+    print(f"The shot{own}:", *shot_table(shot, value), sep="\n")
+    for name, used in value.used.items():
+        source = "its default" if value.dataset(name) is None else "the lab's dataset"
+        print(f"  {name} = {used:g}, from {source}")
+    if args.plot:
+        save_figure(shot_figure(shot, value), args.plot)
+        print(f"Plot: {args.plot}")
+    _check_kernels(db, args.files, value.used, compiling=not ON_STAND_IN)
 
 
 def _checks(db: roles.DeviceDb, needs: tuple[str, ...]) -> Iterator[tuple[str, Callable[[], str]]]:
     yield "core", partial(_core, db)
     yield "core_dma", lambda: _name(roles.find_dma(db))
-    yield roles.ADDRESSING, partial(_channel, db)
-    yield "settings", partial(_settings, db)
-    for role in needs:
+    if "chain" in options(db):
+        yield "chain", partial(_chain, db)
+    try:
+        channels, needed = read_chain(db).channels, needed_roles(db, needs)
+    except InputError:
+        return  # the line above has said why
+    for name in dict.fromkeys(channels):
+        yield name, partial(_channel, db, name)
+    for ion in range(len(channels)):
+        yield f"ion {ion}" if channels[1:] else "settings", partial(_settings, db, ion)
+    for role in needed:
         yield role, partial(_role, db, role)
-    if "trap" in lab_options.options(db):
+    yield "shot", partial(_shot, db, needs)
+    if "trap" in options(db):
         yield "trap", partial(_trap, db)
 
 
@@ -80,26 +105,28 @@ def _core(db: roles.DeviceDb) -> str:
     return "the bench (simulated)" if is_virtual(db) else f"at {core.arguments.get('host')}"
 
 
-def _channel(db: roles.DeviceDb) -> str:
-    channel = roles.find_channel(db)
-    sync = "with SYNC" if channel.has_sync else "no SYNC, so a phase step may be up to 4 ns off"
-    return f"{_name(channel.dds)}, {sync}"
+def _chain(db: roles.DeviceDb) -> str:
+    chain = read_chain(db)
+    aiming = "a channel each"
+    if chain.deflector or chain.positions:
+        aiming = f"a deflector on {chain.deflector.dds}" if chain.deflector else "moving them"
+    reading = chain.camera.device if chain.camera else ", ".join(chain.pmts)
+    return f"{chain.ions} ion{'s' * (chain.ions > 1)}, aimed at by {aiming}, and read by {reading}"
 
 
-def _settings(db: roles.DeviceDb) -> str:
-    from taskseq_core.runner.session import Datasets
+def _channel(db: roles.DeviceDb, name: str) -> str:
+    channel = roles.find_channel(db, name)
+    if channel.has_sync:
+        return (
+            f"{_name(channel.dds)}; device_db lists SYNC, but only an oscilloscope can confirm it"
+        )
+    return f"{_name(channel.dds)}; no SYNC, so a phase step may be up to 4 ns off"
 
-    # Opening ARTIQ's database would make one, and `check` is to leave no file behind.
-    datasets = Datasets(DATASET_FILE if any(Path().glob(f"{DATASET_FILE.stem}.*")) else None)
 
-    def stored(key: str, default: Any, archive: bool) -> Any:
-        try:
-            return datasets.get(key)
-        except KeyError:
-            return default
-
-    lab: Any = SimpleNamespace(get_device_db=lambda: db, get_dataset=stored)
-    given, used = settings_from(db, roles.ADDRESSING), load_settings(lab, roles.ADDRESSING)
+def _settings(db: roles.DeviceDb, ion: int) -> str:
+    chain = read_chain(db)
+    given = settings_from(db, chain.channels[ion], chain.settings[ion])
+    used = load_settings(stored_lab(db), roles.ADDRESSING, ion)
     calibrated = [name for name, value in vars(used).items() if value != getattr(given, name)]
     return (
         f"{used.frequency / 1e6:g} MHz, amplitude {used.amplitude:g}, {used.attenuation:g} dB, "
@@ -108,12 +135,28 @@ def _settings(db: roles.DeviceDb) -> str:
     )
 
 
+def _lookup(db: roles.DeviceDb) -> Lookup:
+    lab = stored_lab(db)
+    return lookup(lab, load_settings(lab, roles.ADDRESSING, 0))
+
+
+def _shot(db: roles.DeviceDb, needs: tuple[str, ...]) -> str:
+    check_lab(db, needs)
+    shot = read_shot(db, needs)
+    phases = shot.resolved(_lookup(db))
+    length = sum(step.duration for name in phases if name != "recover" for step in phases[name])
+    return (
+        f"{length * 1e3:.3g} ms around the gate; the ion starts "
+        f"{'bright' if shot.starts_bright else 'dark'}{'; tracking phase mode' * shot.tracking}"
+    )
+
+
 def _role(db: roles.DeviceDb, role: str) -> str:
     return _name(roles.find_role(db, role))
 
 
 def _trap(db: roles.DeviceDb) -> str:
-    electrodes = Electrodes.load(lab_options.find_trap(db), Path())
+    electrodes = Electrodes.load(find_trap(db), Path())
     first, last = electrodes.positions[[0, -1]] * 1e6
     return (
         f"{len(electrodes.channels)} electrodes on {', '.join(electrodes.trap.dacs)}, "
@@ -122,7 +165,9 @@ def _trap(db: roles.DeviceDb) -> str:
     )
 
 
-def _check_kernels(db: roles.DeviceDb, files: list[str], compiling: bool) -> None:
+def _check_kernels(
+    db: roles.DeviceDb, files: list[str], datasets: dict[str, float], compiling: bool
+) -> None:
     from taskseq_core.runner.compile import compile_kernels, compiling_session
     from taskseq_core.runner.one_gate import OneGate
     from taskseq_core.runner.session import Session, load_experiment
@@ -130,14 +175,15 @@ def _check_kernels(db: roles.DeviceDb, files: list[str], compiling: bool) -> Non
     from taskseq_core.timing import ChannelSettings
 
     session = compiling_session(db) if compiling else Session(make_virtual(db))
+    session.datasets.values.update(datasets)
     # Every scan runs the same kernels, which differ only in whether they move the ion.
     scans: dict[str, tuple[str, dict[str, float]]] = {
         "every scan that leaves the ion in place": ("InversionScan", {})
     }
-    if "trap" in lab_options.options(db):
+    if "trap" in options(db):
         scans["scans that move the ion"] = (
             "PositionScan",
-            {"position": lab_options.find_trap(db).home},
+            {"position": find_trap(db).home},
         )
     kernels = {
         purpose: session.prepare(load_experiment(experiment_file(name, (LAB,))), given).kernels()

@@ -116,8 +116,8 @@ class ChainSettings:
         options = {
             "pi_time": own.pi_time,
             "crosstalk": crosstalk,
-            "neighbour_detuning": [2 * own.pi_time * detuning for detuning in detunings],
-            "crosstalk_error": max(relative, _LEAST_CROSSTALK_ERROR),
+            "neighbour_detuning": [round(detuning) for detuning in detunings],
+            "crosstalk_error": min(max(relative, _LEAST_CROSSTALK_ERROR), 1.0),
             "amplitude_noise": own.amplitude_noise,
             "free_z": True,  # the player keeps every ion's frame
         }

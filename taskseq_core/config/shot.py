@@ -140,14 +140,16 @@ class Shot:
                 times = whole(value(entry.times), "a step's repeat", 0, MAX_STEPS)
                 steps += self._written_out(entry.steps, value) * times
             else:
-                steps.append(self._valued(entry, value))
+                steps.append(self.valued(entry, value))
             if len(steps) > MAX_STEPS:
                 raise InputError(
                     f"with its repeats, a phase has over {MAX_STEPS:,} steps, the limit"
                 )
         return steps
 
-    def _valued(self, step: Step[Number], value: Lookup) -> Step[float]:
+    def valued(self, step: Step[Number], value: Lookup) -> Step[float]:
+        """One step with the values of its numbers, each within its limits."""
+
         def rf(tone: object, owner: str, own: Mapping[str, tuple[float, float]]) -> dict:
             where = f"of {owner} in the step {step.name!r}"
             return {

@@ -1,10 +1,10 @@
 """The example labs that come with taskseq, and finding a lab's own files in their place."""
 
-import re
 from pathlib import Path
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
+from taskseq_core.config.repository import experiment_files
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.modules import load_module
 
@@ -70,12 +70,9 @@ def load_device_db(path: Path = LAB / "device_db.py") -> dict[str, Any]:
 
 def experiment_file(class_name: str, folders: tuple[Path, ...] = (Path(), LAB)) -> Path:
     """The file that defines an experiment: in this folder's repository, or the example lab's."""
-    known = {}
+    known: dict[str, Path] = {}
     for folder in reversed(folders):
-        for path in sorted((folder / "repository").rglob("*.py")):
-            text = path.read_text(encoding="utf-8-sig", errors="replace")
-            for name in re.findall(r"^class ([^\W_]\w*)\(", text, re.MULTILINE):
-                known[name] = path
+        known |= experiment_files(folder)
     if class_name not in known:
         raise InputError(
             f"unknown experiment {class_name!r}: give a .py file, a plan, or one of "
