@@ -60,7 +60,7 @@ def load_settings(
     db = environment.get_device_db()
     chain = read_chain(db)
     if ion is None:
-        ion = _first_ion(db, chain, channel)
+        ion = first_ion(db, chain, channel)
     if ion is not None:
         channel = chain.channels[check_ion(ion, chain.ions)]
     read = _reader(environment)
@@ -114,7 +114,8 @@ def store_settings(
     return {key: before.value(key, ion) for key in updates}
 
 
-def _first_ion(db: roles.DeviceDb, chain: Chain, channel: str) -> int | None:
+def first_ion(db: roles.DeviceDb, chain: Chain, channel: str) -> int | None:
+    """The first ion that a channel drives, by any of its names; None if it drives none."""
     if channel in chain.channels:
         return chain.channels.index(channel)
     if channel == roles.ADDRESSING and channel not in db:

@@ -49,6 +49,8 @@ def _pulse(pulse: QubitPulse[float], value: Lookup) -> str:
 
 
 def _rows(shot: Shot, value: Lookup) -> Iterator[_Row]:
+    lines = {line.switch.line: f"{_time(line.lead)} early" for line in shot.gate_lines}
+
     def described(phase: str, steps: Iterable[Step | Repeat], times: str) -> Iterator[_Row]:
         for entry in steps:
             if isinstance(entry, Repeat):
@@ -57,7 +59,7 @@ def _rows(shot: Shot, value: Lookup) -> Iterator[_Row]:
             elif (step := shot.valued(entry, value)).duration or phase == "idle":
                 cells = {name: _tone(tone) for name, tone in step.beams.items()}
                 if step.qubit:
-                    cells[_QUBIT] = _pulse(step.qubit, value)
+                    cells |= {_QUBIT: _pulse(step.qubit, value), **lines}
                 if phase in ("detect", "check") and entry is shot.steps[phase][-1]:
                     cells[_COUNT] = "on"
                 duration = times + _time(step.duration) if step.duration else "stays"
@@ -66,7 +68,6 @@ def _rows(shot: Shot, value: Lookup) -> Iterator[_Row]:
     for phase, steps in shot.steps.items():
         yield from described(phase, steps, "")
         if phase == "prepare":
-            lines = {line.switch.line: f"{_time(line.lead)} early" for line in shot.gate_lines}
             yield _Row("gate", "gate", "", {_QUBIT: "on", **lines})
 
 

@@ -74,7 +74,7 @@ def test_check_shows_the_shot_as_a_table_and_draws_it(tmp_path, monkeypatch, cap
         row[:8] for row in rows
     ]
     cells = {row[1]: row[2:] for row in rows if row[1:]}
-    assert cells["optical pumping"] == ["10 x 5 us", "-", "-", "-", "-4.5 MHz", "-", "-"]
+    assert cells["optical pumping"] == ["10 x 5 us", "-", "-", "-", "-4.5 MHz", "1 us early", "-"]
     assert cells["detection"][:3] == ["1 ms", "110 MHz, 40%, 11 dB", "80 MHz, 10 dB"]
     assert ["doppler.frequency = 1.05e+08, from its default"] in rows
     assert "$quench_{" in Path("shot.svg").read_text(encoding="utf-8")
