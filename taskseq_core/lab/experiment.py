@@ -15,11 +15,14 @@ from artiq.experiment import (
     TerminationRequested,
 )
 
+from taskseq_core.config.chain import MAX_IONS
+from taskseq_core.config.store import load_chain
 from taskseq_core.inputs import parse_time
 from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.plots.summary import summarise
 from taskseq_core.scans import Scan
 from taskseq_core.scans.arguments import MAX_SHOTS
+from taskseq_core.scans.scan import moves_ion
 
 logger = logging.getLogger(__name__)
 
@@ -27,8 +30,8 @@ logger = logging.getLogger(__name__)
 class ScanExperiment(HasEnvironment):
     """The `prepare`, `run` and `analyze` of a scan. Inherit from it, and then `EnvExperiment`.
 
-    `request` is a subclass of `scans.Request`. `build` must ask for an argument for each
-    of its fields. After the run, `result` holds what was measured.
+    `request` is a subclass of `scans.Request`. `build` asks for an argument for each of its
+    fields, or leaves it at its default. After the run, `result` holds what was measured.
     """
 
     request: Any
@@ -64,7 +67,9 @@ class ScanExperiment(HasEnvironment):
         self.setattr_argument(name, number, "Scan", tooltip)
 
     def shot_arguments(self) -> None:
-        """Ask for `shots` and `pi_time`."""
+        """Ask for `ion`, `shots` and `pi_time`."""
+        if hasattr(self.request, "ion"):
+            self.count_argument("ion", "Which ion of the chain, counted from 0", 0, MAX_IONS - 1)
         self.count_argument("shots", "Shots at each point of each trace", 1, MAX_SHOTS)
         self.setattr_argument(
             "pi_time",
@@ -74,7 +79,7 @@ class ScanExperiment(HasEnvironment):
         )
 
     def prepare(self) -> None:
-        self.loop = ScanLoop(self, moves_ion=getattr(self._request(), "moves_ion", False))
+        self.loop = ScanLoop(self, moves_ion=moves_ion(self._request(), load_chain(self)))
         self._lay_out()
 
     def kernels(self) -> Iterable[Any]:
@@ -106,4 +111,5 @@ class ScanExperiment(HasEnvironment):
         return self.loop.lay_out(self._request(), self.loop.settings(**overrides))
 
     def _request(self) -> Any:
-        return self.request(**{f.name: getattr(self, f.name) for f in fields(self.request)})
+        asked = (field.name for field in fields(self.request) if hasattr(self, field.name))
+        return self.request(**{name: getattr(self, name) for name in asked})

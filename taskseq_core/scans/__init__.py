@@ -9,7 +9,7 @@ from taskseq_core.scans.gates.inversion import Inversion
 from taskseq_core.scans.gates.position import Position
 from taskseq_core.scans.gates.ramsey import Ramsey
 from taskseq_core.scans.request import Axis, Request
-from taskseq_core.scans.scan import Point, Scan
+from taskseq_core.scans.scan import Point, Scan, lay_out
 
 EXPERIMENTS: dict[str, type[Request]] = {
     "InversionScan": Inversion,
@@ -34,5 +34,6 @@ __all__ = [
     "Ramsey",
     "Request",
     "Scan",
+    "lay_out",
     "resolve_gates",
 ]

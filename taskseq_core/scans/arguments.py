@@ -14,8 +14,9 @@ from taskseq_core.inputs.bounds import number, whole
 
 MAX_POINTS = 10_000
 MAX_SHOTS = 100_000
-MAX_TRACES = 64
+MAX_TRACES = 1024
 MAX_COUNTS = 20_000_000
+MAX_CHAIN_COUNTS = 60_000_000
 
 Parser = Callable[[Any, str], float]
 """Takes a value and its name to radians or SI, as `parse_time` does."""
@@ -53,14 +54,22 @@ def axis(values: Any, name: str, low: float, high: float, unit: str = "") -> np.
         raise InputError(f"the {name} scan is empty: give it one point or more")
     if len(points) > MAX_POINTS:
         raise InputError(f"the {name} scan has more than {MAX_POINTS:,} points, which is the limit")
-    return np.array([number(point, name, low, high, unit) for point in points])
+    # A range's end point may miss a bound by rounding, as -1e-17 does 0.
+    slack = 1e-12 * (high - low)
+    inside = (
+        min(max(point, low), high)
+        if isinstance(point, float) and low - slack <= point <= high + slack
+        else point
+        for point in points
+    )
+    return np.array([number(point, name, low, high, unit) for point in inside])
 
 
-def check_shots(traces: int, points: int, shots: int) -> None:
+def check_shots(traces: int, points: int, shots: int, ions: int = 1) -> None:
     if traces > MAX_TRACES:
         raise InputError(f"the scan has {traces} traces; the limit is {MAX_TRACES}")
-    if traces * points * shots > MAX_COUNTS:
+    if traces * points * shots > (most := min(MAX_COUNTS, MAX_CHAIN_COUNTS // ions)):
         raise InputError(
             f"{traces} traces of {points:,} points of {shots:,} shots make "
-            f"{traces * points * shots:,} shots; the limit for one scan is {MAX_COUNTS:,}"
+            f"{traces * points * shots:,} shots; the limit for one scan is {most:,}"
         )

@@ -6,6 +6,7 @@ A kind is only ever looked up among the classes that this process has defined: n
 import math
 import os
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -15,6 +16,7 @@ from taskseq_core.analysis import Fit, Result
 from taskseq_core.analysis.fitting.likelihood import PoorFit, Values
 from taskseq_core.analysis.results.datasets import PREFIX
 from taskseq_core.analysis.results.files import read_file
+from taskseq_core.config.chain_settings import split_name
 from taskseq_core.scans.request import KINDS, Axis, Request
 
 _CURVE_POINTS = 600
@@ -30,7 +32,7 @@ def heading(result: Result) -> tuple[str, Axis]:
     if result.kind in KINDS or "plot" not in result.parameters:
         return request_type(result).title, request_type(result).axis
     title, *axis = result.parameters["plot"]
-    return title, Axis(*axis)
+    return title, Axis(*axis[:5])
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
@@ -62,7 +64,7 @@ def fit(result: Result) -> Fit:
         return Fit(False, f"The fit failed with {type(error).__name__}: {error}.")
     limits = result.parameters.get("limits", {})
     for name, value in found.updates.items():
-        low, high = limits.get(name, (-math.inf, math.inf))
+        low, high = limits.get(split_name(name)[0], (-math.inf, math.inf))
         if not low <= value <= high:
             message = (
                 f"The fit gives {name} = {value:g}, outside its range of {low:g} to {high:g}. "
@@ -82,17 +84,21 @@ def fit_datasets(result: Result) -> dict[str, np.ndarray]:
 
 
 def curve_x(result: Result) -> np.ndarray:
-    return np.linspace(result.x.min(), result.x.max(), _CURVE_POINTS)
+    spaced: Any = np.geomspace if heading(result)[1].log and result.x.min() > 0 else np.linspace
+    return spaced(result.x.min(), result.x.max(), _CURVE_POINTS)
 
 
 def theory(result: Result) -> np.ndarray:
     """Each trace's inversion at the points and then at `curve_x`; NaN where there is no curve."""
     x, traces = np.concatenate([result.x, curve_x(result)]), range(len(result.labels))
+    curves = np.full((len(traces), x.size), np.nan)
     if result.fit and [len(row) for row in result.fit.curves] == [x.size for _ in traces]:
-        return np.array(result.fit.curves, dtype=float)
-    curve, values = request_type(result).curve, fitted(result)
-    try:
-        with np.errstate(all="ignore"):
-            return np.array([curve(result, values, trace, x) for trace in traces])
-    except (LookupError, TypeError, ArithmeticError):  # as when live datasets are half updated
-        return np.full((len(traces), x.size), np.nan)
+        curves = np.array(result.fit.curves, dtype=float)
+    else:
+        curve, values = request_type(result).curve, fitted(result)
+        # Live datasets may be half updated, and lack what the curve needs.
+        with np.errstate(all="ignore"), suppress(LookupError, TypeError, ArithmeticError):
+            curves = np.array([curve(result, values, trace, x) for trace in traces], dtype=float)
+    if "seen_on" in result.parameters:  # a curve is of the ion that its trace is about
+        curves[np.not_equal(result.watched_ions(), result.parameters["seen_on"])] = np.nan
+    return curves

@@ -1,6 +1,6 @@
 """What an experiment is made of: subclass `Request`, in taskseq or in a lab's own file."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from taskseq_core.analysis import Fit, Result
 from taskseq_core.analysis.fitting.likelihood import Values
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.settings import Settings
 from taskseq_core.errors import InputError
 from taskseq_core.scans.arguments import Parser
@@ -26,8 +27,10 @@ class Axis:
     label: str
     unit: str = ""
     scale: float = 1.0
+    log: bool = False
 
 
+@dataclass(frozen=True)
 class Request:
     """An experiment. A subclass is a frozen dataclass of its arguments, each with a default.
 
@@ -41,7 +44,8 @@ class Request:
     view: ClassVar[str] = "traces"  # what `taskseq plot` draws by default
     parsers: ClassVar[dict[str, Parser]] = {}  # for the arguments that have units in a plan
     calibrates: ClassVar[bool] = False
-    moves_ion: ClassVar[bool] = False
+
+    ion: int = field(default=0, kw_only=True)
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):
@@ -54,8 +58,15 @@ class Request:
         return cls.__module__.startswith("taskseq_core.")
 
     def lay_out(self, settings: Settings, folder: Path = Path()) -> "Scan":
-        """Check the arguments and plan the scan. Sequence files are looked for in `folder`."""
+        """Check the arguments and plan the scan. Sequence files are looked for in `folder`.
+
+        `settings` are those of `ion`. To be given the whole chain's too, take a keyword `chain`.
+        """
         raise NotImplementedError
+
+    def positions(self, chain: ChainSettings) -> tuple[float, ...]:
+        """The outermost places that the points take the ion to; none if it stays at home."""
+        return ()
 
     @staticmethod
     def curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarray:

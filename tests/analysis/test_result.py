@@ -51,7 +51,7 @@ def test_datasets_pass_through_pyon():
     ("changes", "cause"),
     [
         ({"x": None, "core": None}, "missing datasets: taskseq.x, taskseq.core"),
-        ({"format_version": 2, "x": None}, "format version 2.*upgrade"),
+        ({"format_version": 3, "x": None}, "format version 3.*upgrade"),
         ({"format_version": "one"}, "not a version"),
         ({"parameters": '{"plot": ["title", "x", "x", "", 0]}'}, "no title and axis"),
         ({"x": [0.0, 1.0]}, "inversion is 2 by 3, but should be 2 by 2"),
@@ -126,6 +126,8 @@ def test_half_updated_datasets_are_shown_or_refused_clearly(result, key, data):
         (Estimate(200_049_590.0, 260.0, "Hz"), "200.04959 ± 0.00026 MHz"),
         (Estimate(0.157, 0.02, "rad", 0.16), "0.157 ± 0.020 rad (predicted 0.160)"),
         (Estimate(9, 0.0), "9"),
+        (Estimate(3.1e-5, 8e-6, "", 2.7e-6), "(3.10 ± 0.80)e-5 (predicted 2.70e-6)"),
+        (Estimate(1e-5, 1.85e-5, limit=True), "< 4.7e-5"),
     ],
 )
 def test_an_estimate_shows_two_digits_of_its_error(estimate, text):

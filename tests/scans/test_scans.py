@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from taskseq_core import InputError, design
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.settings import Settings
 from taskseq_core.scans import (
     EXPERIMENTS,
@@ -19,6 +20,7 @@ from taskseq_core.scans import (
     Position,
     Rabi,
     Ramsey,
+    lay_out,
 )
 from taskseq_core.sequences.files.formats import write_sequence
 from taskseq_core.timing.program import compile_program
@@ -113,7 +115,7 @@ def test_the_latency_pulses_cancel():
         (Inversion(shots=2.5), "whole number"),
         (Inversion(shots=10**400), "shots is inf"),
         (Inversion(epsilon=(1.0,) * 1000, shots=100_000), "limit for one scan is 20,000,000"),
-        (Inversion(",".join(["simple"] * 65)), "65 traces"),
+        (Inversion((design("simple", 1.0),) * 1025), "1025 traces"),
         (Inversion("sk2"), "sk2"),
         (Inversion(""), "sequences is empty"),
         (Inversion(angle="nan"), "angle"),
@@ -136,7 +138,21 @@ def test_bad_arguments_are_refused_by_name(request_, cause):
 def test_no_argument_of_the_wrong_type_gets_past(kind):
     for field, value in itertools.product(fields(kind), (None, True, {"a": 1}, [[1.0]], 1j)):
         with pytest.raises(InputError):
-            kind(**{field.name: value}).lay_out(SETTINGS)
+            lay_out(kind(**{field.name: value}), ChainSettings())
+
+
+def test_an_end_point_that_misses_a_bound_by_rounding_is_the_bound():
+    assert Inversion(epsilon=(0.3 - 3 * 0.1, 1.0)).lay_out(SETTINGS).x.tolist() == [0, 1]
+    assert Latency((0.0, 1000 * 1e-9 + 1e-21)).lay_out(SETTINGS).x.tolist() == [0, 1e-6]
+
+
+def test_a_scan_takes_its_own_ions_settings():
+    chain = ChainSettings((Settings(), Settings(frequency=201e6)))
+    scan = lay_out(Position("simple", position=(2e-6, -1e-6), ion=1), chain, pi_time=6e-6)
+    assert scan.point(0, 0).settings == scan.chain[1] == Settings(6e-6, 201e6)
+    assert (scan.ion, scan.chain[0], scan.positions) == (1, Settings(), (-1e-6, 2e-6))
+    with pytest.raises(InputError, match="no ion 2: its ions are 0 to 1"):
+        lay_out(Rabi(ion=2), chain)
 
 
 def test_a_point_that_would_last_too_long_is_refused():

@@ -8,16 +8,19 @@ from typing import Any
 import numpy as np
 
 from taskseq_core.analysis.results.estimates import Fit
+from taskseq_core.config.chain import MAX_IONS
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.errors import InputError
 from taskseq_core.sequences import Sequence
 from taskseq_core.sequences.files.formats import from_dict
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # 1 had one ion, which started bright
 PREFIX = "taskseq."
-ARRAYS = ("inversion", "shots", "time", "histogram", "counts")
+RAW = ("counts", "chain_counts")  # too many to broadcast
+ARRAYS = ("inversion", "shots", "time", "histogram", "chain_inversion", "chain_histogram", *RAW)
 _TEXTS = ("kind", "sequences", "settings", "parameters", "core")
 REQUIRED = ("format_version", "x", "labels", "inversion", "shots", "time", "histogram", *_TEXTS)
-OPTIONAL = ("counts", "fit")
+OPTIONAL = ("fit", "chain_inversion", "chain_histogram", *RAW)
 _SETTINGS = ("pi_time", "frequency", "aom_order", "rise_time", "threshold")
 
 
@@ -43,31 +46,73 @@ def read_fields(datasets: Mapping[str, Any]) -> dict[str, Any]:
     x = _array("x", stored["x"], float, (None,))
     if x.size == 0 or not np.isfinite(x).all():
         raise InputError(f"{PREFIX}x must hold one finite number or more")
-    grid = (len(labels), x.size)
+    parameters = _json("parameters", stored["parameters"], dict)
+    grid, ions = (len(labels), x.size), check_parameters(parameters, len(labels))
     fit = "" if stored["fit"] is None else _text("fit", stored["fit"])
     fields: dict[str, Any] = {
         "kind": _text("kind", stored["kind"]),
         "x": x,
         "labels": labels,
-        "inversion": _array("inversion", stored["inversion"], float, grid, 0, 1),
-        "shots": _array("shots", stored["shots"], np.int64, grid, 0),
         "counts": None,
-        "time": _array("time", stored["time"], float, grid),
-        "histogram": _array("histogram", stored["histogram"], np.int64, (len(labels), None), 0),
         "sequences": _sequences(stored["sequences"]),
         "settings": _settings(stored["settings"]),
-        "parameters": _json("parameters", stored["parameters"], dict),
+        "parameters": parameters,
         "core": _text("core", stored["core"]),
         "fit": Fit.from_json(fit) if fit else None,
     }
-    if stored["counts"] is not None:
-        fields["counts"] = _array("counts", stored["counts"], np.int32, (*grid, None), -1)
-    match fields["parameters"].get("plot"):
+    forms: dict[str, Any] = {
+        "inversion": (float, grid, 0, 1),
+        "shots": (np.int64, grid, 0),
+        "time": (float, grid),
+        "histogram": (np.int64, (len(labels), None), 0),
+        "counts": (np.int32, (*grid, None), -1),
+    }
+    for name, (dtype, shape, *bounds) in forms.items():
+        if stored[name] is not None:
+            fields[name] = _array(name, stored[name], dtype, shape, *bounds)
+        # With one ion, a `chain_` dataset is left over from another scan.
+        if ions > 1 and stored.get(name := f"chain_{name}") is not None:
+            fields[name] = _array(name, stored[name], dtype, (ions, *shape), *bounds)
+    # An applet subscribes only to what it draws.
+    unsubscribed = {name: array for name, array in blanks(ions, *grid, 0).items() if array.size}
+    return unsubscribed | fields
+
+
+def blanks(ions: int, traces: int, points: int, shots: int) -> dict[str, np.ndarray]:
+    """The arrays of a result in which nothing is measured."""
+    arrays = {
+        "inversion": np.full((traces, points), np.nan),
+        "histogram": np.zeros((traces, 1), np.int64),
+        "counts": np.full((traces, points, shots), -1, np.int32),
+    }
+    if ions > 1:
+        arrays |= {f"chain_{name}": np.stack([array] * ions) for name, array in arrays.items()}
+    return arrays | {
+        "shots": np.zeros((traces, points), np.int64),
+        "time": np.full((traces, points), np.nan),
+    }
+
+
+def check_parameters(parameters: dict[str, Any], traces: int) -> int:
+    """Check those that every kind of result may have, and return the number of ions."""
+    match parameters.get("plot"):
         case None:
-            return fields
-        case [str(), str(), str(), str(), int(scale) | float(scale)] if 1e-300 < scale < 1e300:
-            return fields
-    raise InputError(f"{PREFIX}parameters has no title and axis in its plot")
+            pass
+        case [str(), str(), str(), str(), int(scale) | float(scale), *_] if 1e-99 < scale < 1e99:
+            pass
+        case _:
+            raise InputError(f"{PREFIX}parameters has no title and axis in its plot")
+    try:
+        chain = ChainSettings.from_plain(parameters["chain"]) if "chain" in parameters else None
+    except InputError as error:
+        raise InputError(f"{PREFIX}parameters: {error}") from None
+    ions = len(chain.ions) if chain else 1
+    watched = parameters.get("watched", [0] * traces) if ions > 1 else [0] * traces
+    if not (isinstance(watched, list) and len(watched) == traces and 0 < ions <= MAX_IONS) or any(
+        type(ion) is not int or not 0 <= ion < ions for ion in (parameters.get("ion", 0), *watched)
+    ):
+        raise InputError(f"{PREFIX}parameters names an ion that the chain does not have")
+    return ions
 
 
 def _text(name: str, value: Any) -> str:

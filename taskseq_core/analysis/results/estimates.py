@@ -15,26 +15,45 @@ _PREFIXES = {
 
 @dataclass(frozen=True)
 class Estimate:
-    """A value and its standard error, in SI. `predicted` is theory's value, where it has one."""
+    """A value and its standard error, in SI. `predicted` is theory's value, where it has one.
+
+    With `limit`, the value is too small to tell from 0, and is shown as under itself plus 2 errors.
+    """
 
     value: float
     error: float
     unit: str = ""
     predicted: float | None = None
+    limit: bool = False
 
     def __str__(self) -> str:
         prefixes = _PREFIXES.get(self.unit, ((self.unit, 1.0),))
-        unit, scale = next((p for p in prefixes if abs(self.value) >= p[1]), prefixes[-1])
+        size = self.value + 2 * self.error if self.limit else abs(self.value)
+        unit, scale = next((p for p in prefixes if size >= p[1]), prefixes[-1])
         value, error = self.value / scale, self.error / scale
-        if error > 0:
+        if self.limit:
+            text = f"< {figures(size / scale, 2)}"
+        elif error > 0:
+            power = math.floor(math.log10(max(abs(value), error)))
+            power *= -300 < power < -3
+            value, error = value / 10**power, error / 10**power
             digits = min(max(1 - math.floor(math.log10(error)), 0), 12)
-            text = f"{value:.{digits}f} ± {error:.{digits}f}"
+            text = f"{value:z.{digits}f} ± {error:.{digits}f}"
+            text = f"({text})e{power}" if power else text
         else:
-            digits, text = 4, f"{value:g}"
+            text = f"{value:g}"
         text = f"{text} {unit}".rstrip()
         if self.predicted is not None:
-            text += f" (predicted {self.predicted / scale:z.{digits}f})"
+            text += f" (predicted {figures(self.predicted / scale)})"
         return text
+
+
+def figures(value: float, count: int = 3) -> str:
+    """A number to `count` significant figures. What can only be rounding error is 0."""
+    if abs(value) < 1e-15:
+        return "0"
+    text = f"{value:.{count - 1}e}" if abs(value) < 1e-3 else f"{value:#.{count}g}"
+    return text.replace("e-0", "e-").removesuffix(".")
 
 
 @dataclass(frozen=True)
@@ -67,6 +86,7 @@ class Fit:
                     _finite(entry["error"]),
                     str(entry["unit"]),
                     None if entry["predicted"] is None else _finite(entry["predicted"]),
+                    bool(entry.get("limit")),
                 )
                 for name, entry in stored["estimates"].items()
             }

@@ -8,7 +8,8 @@ import numpy as np
 from taskseq_core.analysis import Estimate, Fit, Result
 from taskseq_core.analysis.fitting import verdict
 from taskseq_core.analysis.fitting.likelihood import PoorFit, Values, fit_traces, maximise
-from taskseq_core.analysis.results.intervals import binomial_interval
+from taskseq_core.analysis.results.estimates import figures
+from taskseq_core.analysis.results.intervals import fraction
 from taskseq_core.config.settings import Settings
 from taskseq_core.scans.arguments import axis, evenly
 from taskseq_core.scans.gates import resolve_gates
@@ -83,7 +84,6 @@ class Inversion(Request):
     @staticmethod
     def table(result: Result, values: Values) -> list[list[str]]:
         shown = list(dict.fromkeys(int(np.argmin(abs(result.x - epsilon))) for epsilon in _SHOWN))
-        low, high = binomial_interval(result.inversion, result.shots)
         rows = [["sequence", "area/pi"]]
         for index in shown:
             rows[0] += [f"at epsilon {result.x[index]:.3g}", "theory"]
@@ -91,8 +91,8 @@ class Inversion(Request):
             rows.append([label, f"{gate.area / np.pi:.3f}"])
             for index in shown:
                 theory = Inversion.curve(result, values, trace, result.x[[index]])[0]
-                error = (high - low)[trace, index] / 2
-                cells = [f"{result.inversion[trace, index]:.3f} ± {error:.3f}", f"{theory:.3f}"]
+                seen = fraction(result.inversion[trace, index], result.shots[trace, index])
+                cells = [str(seen), figures(theory)]
                 rows[-1] += cells if result.measured[trace, index] else ["-", "-"]
         return rows
 

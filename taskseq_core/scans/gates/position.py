@@ -15,6 +15,7 @@ import numpy as np
 from taskseq_core.analysis import Estimate, Fit, Result
 from taskseq_core.analysis.fitting import grid, verdict
 from taskseq_core.analysis.fitting.likelihood import PoorFit, Solution, Values, fit_traces
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.settings import Settings
 from taskseq_core.inputs import parse_length
 from taskseq_core.scans.arguments import axis, evenly
@@ -23,6 +24,7 @@ from taskseq_core.scans.request import Axis, Request
 from taskseq_core.scans.scan import Point, Scan
 from taskseq_core.sequences import Sequence
 
+_REACH = (-0.1, 0.1, "m")
 _PEAK = (0.3, 3.0)
 
 
@@ -41,8 +43,12 @@ class Position(Request):
     position: tuple[float, ...] = evenly(-50e-6, 50e-6, 51)
     shots: int = 200
 
+    def positions(self, chain: ChainSettings) -> tuple[float, ...]:
+        x = axis(self.position, "position", *_REACH)
+        return float(x.min()), float(x.max())
+
     def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
-        x = axis(self.position, "position", -0.1, 0.1, "m")
+        x = axis(self.position, "position", *_REACH)
         gates = resolve_gates(self.sequences, self.angle, settings, folder)
 
         def point(trace: int, index: int) -> Point:
