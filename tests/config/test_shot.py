@@ -91,7 +91,7 @@ STEP = ["steps", "prepare", 0]
         ("tones", ["beams", "866", "attenuation"], 40, "must be from 0 to 31.5 dB"),
         ("tones", ["beams", "397", "amplitude"], 0.7, "must be from 0 to 0.6"),
         ("tones", ["beams", "397", "amplitude"], None, "both frequency and amplitude"),
-        ("tones", ["beams", "397", "attenuation"], None, "gets one in 'detection'"),
+        ("tones", ["beams", "397", "attenuation"], None, "has no attenuation in the step"),
         ("tones", ["beams", "397", "frequncy"], 1e8, "unknown key 'frequncy'"),
         ("tones", [*STEP, "beams"], ["379"], "the beams are 397, 866, 854"),
         ("tones", [*STEP, "duration"], 2, "duration of the step 'Doppler cooling' is 2 s"),
