@@ -76,7 +76,10 @@ def _uses(
         yield "the camera's trigger", roles.find_switch(db, chain.camera.trigger)
     for ion, name in enumerate(chain.pmts):
         if name != roles.PMT or name in needs:
-            roles.find_pmt(db, name)
+            if roles.find_pmt(db, name).kind != "EdgeCounter" and chain.ions > 1:
+                raise InputError(
+                    f"{name!r} is no EdgeCounter, and a core cannot read several TTL inputs at once"
+                )
             user = f"ion {ion}'s PMT" if chain.ions > 1 else name
             yield from ((user, line) for line in roles.pmt_lines(db, name))
 

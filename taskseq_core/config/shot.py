@@ -62,13 +62,15 @@ class Tone(Generic[N]):
 class QubitPulse(Generic[N]):
     """The qubit laser, `offset` Hz of the light from the qubit's line, or at a DDS `frequency`.
 
-    An `amplitude` or `attenuation` of None is the gate's.
+    An `amplitude` or `attenuation` of None is the gate's. In a chain it is aimed at `each_ion` in
+    turn, for the step's duration each, or else at the scan's own ion alone.
     """
 
     offset: N | None = None
     frequency: N | None = None
     amplitude: N | None = None
     attenuation: N | None = None
+    each_ion: bool = True
 
 
 @dataclass(frozen=True)
@@ -177,7 +179,9 @@ class Shot:
         given = {"amplitude": settings.amplitude, "attenuation": settings.attenuation}
         given |= rf(pulse, "the qubit laser", {})
         offset = (given["frequency"] - settings.frequency) * settings.aom_order
-        return Step(step.name, duration, beams, QubitPulse(offset, **given))
+        return Step(
+            step.name, duration, beams, QubitPulse(offset, **given, each_ion=pulse.each_ion)
+        )
 
 
 def flattened(described: Iterable[Step[Number] | Repeat]) -> Iterator[Step[Number]]:

@@ -41,7 +41,7 @@ def _paper_steps(*names: str) -> dict[str, list[dict[str, Any]]]:
         duration = {"setting": time} if isinstance(time, str) else time
         return {"name": name, "duration": duration, "beams": [b for b in beams if b in names]}
 
-    red_sideband = {"offset": {"setting": "trap_frequency", "scale": -1}}
+    red_sideband = {"offset": {"setting": "trap_frequency", "scale": -1}, "ions": "one"}
     return {
         "prepare": [
             step("Doppler cooling", "cooling_time", "cooling", "repump"),
@@ -221,11 +221,12 @@ class _Reader:
         if "qubit" not in entry:
             return Step(name, duration, tones)
         where = f"the qubit laser in {where}"
-        pulse = read_table(entry["qubit"], where, ["offset", *HARDWARE_LIMITS])
+        pulse = dict(read_table(entry["qubit"], where, ["offset", *HARDWARE_LIMITS, "ions"]))
+        ions = read_choice(pulse.pop("ions", "each"), f"the ions of {where}", ["each", "one"])
         if "offset" in pulse and "frequency" in pulse:
             raise InputError(f"{where} has both an offset and a frequency")
         numbers = {key: read_number(value, f"the {key} of {where}") for key, value in pulse.items()}
-        return Step(name, duration, tones, QubitPulse(**numbers))
+        return Step(name, duration, tones, QubitPulse(**numbers, each_ion=ions == "each"))
 
     def _tone(self, beam: str, given: Any, step: str) -> Tone[Number]:
         if beam not in self.beams:

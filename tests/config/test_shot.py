@@ -35,7 +35,7 @@ def test_the_roles_describe_the_papers_shot():
     cooling, _, pumping, _, sideband, _ = steps["prepare"]
     assert (cooling.duration, list(cooling.beams)) == (1e-3, ["cooling", "repump"])
     assert list(pumping.beams) == ["pump", "repump"]
-    assert sideband.qubit == QubitPulse(-1.2e6, 200.6e6, 0.5, 6.0)
+    assert sideband.qubit == QubitPulse(-1.2e6, 200.6e6, 0.5, 6.0, each_ion=False)
     assert list(steps["check"][-1].beams) == list(steps["detect"][-1].beams) == ["cooling"]
     assert len(played(example_lab("single").device_db, sideband_time=0)["prepare"]) == 5
 
@@ -108,7 +108,8 @@ STEP = ["steps", "prepare", 0]
         ("chain", ["chain", "ions"], 2, "2 ions, but 3"),
         ("chain", ["chain", "pmts"], None, "to read its ions, the chain needs one of"),
         ("chain", ["chain", "positions"], [0, 1e-6, 2e-6], "to aim at its ions"),
-        ("chain", ["chain", "pmts"], ["ttl0_counter", "ttl0", "ttl1"], "ion 0's PMT and ion 1's"),
+        ("chain", ["chain", "pmts"], ["ttl0_counter"] * 3, "ion 0's PMT and ion 1's"),
+        ("chain", ["chain", "pmts"], ["ttl0", "ttl1", "ttl2"], "'ttl0' is no EdgeCounter"),
         ("chain", ["chain", "channels"], ["urukul0_ch1"] * 3, "ion 0's channel and ion 1's"),
         ("camera", ["chain", "deflector", "tones"], [9e7] * 5, "the same for two ions"),
         ("camera", ["chain", "deflector", "dds"], "urukul0_ch0", "and the deflector"),
