@@ -2,12 +2,15 @@
 
 import re
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.modules import load_module
-from taskseq_core.lab.kernels.cycle import ShotCycle
+
+if TYPE_CHECKING:
+    from taskseq_core.lab.kernels.cycle import ShotCycle
 
 
 def lab_folder() -> Path:
@@ -20,8 +23,10 @@ def lab_folder() -> Path:
     return here.parents[2] if in_results else here
 
 
-def cycle_class(db: roles.DeviceDb) -> type[ShotCycle]:
+def cycle_class(db: roles.DeviceDb) -> "type[ShotCycle]":
     """The lab's own shot cycle, if it names one as "FILE.py:Class", and otherwise taskseq's."""
+    from taskseq_core.lab.kernels.cycle import ShotCycle  # whose player needs `lab_folder`
+
     name = lab_options.options(db).get("cycle")
     if name is None:
         return ShotCycle
