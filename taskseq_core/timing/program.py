@@ -1,18 +1,22 @@
-"""A program: everything that the kernel needs to play some sequences, as integers."""
+"""A program: the steps that play some sequences on one channel, at one frequency."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 
 from taskseq_core.config.settings import ChannelSettings
-from taskseq_core.errors import InputError
-from taskseq_core.sequences import MAX_PULSES, Sequence
-from taskseq_core.timing.opening import Opening, Pulse, best_opening
-from taskseq_core.timing.words import Step, amplitude_word, frequency_word
-
-MAX_DURATION = 1.0  # seconds of light; keeps every time within 32 bits
-_SHORTEST_PULSE_NS = 0.25  # less would round to nothing, and might cost a gap
+from taskseq_core.sequences import Sequence
+from taskseq_core.timing.segments import check_size as check_size
+from taskseq_core.timing.train import Train, time_train
+from taskseq_core.timing.words import (
+    PHASE_TURN,
+    WRITE,
+    Step,
+    amplitude_word,
+    event_times,
+    frequency_word,
+    pack_steps,
+)
 
 
 @dataclass(frozen=True)
@@ -42,10 +46,14 @@ class Program:
         """Seconds that the program takes on the timeline, the writes in the dark included."""
         return self.duration_mu * 1e-9
 
+    @property
+    def events(self) -> int:
+        """The number of RTIO events, each of which takes DMA 250 ns to send."""
+        return len(event_times(self.steps))
+
     def words(self) -> list[int]:
         """The program packed for the kernel."""
-        header = [self.ftw, self.asf, self.duration_mu, len(self.steps)]
-        return header + [word for step in self.steps for word in step]
+        return [self.ftw, self.asf, self.duration_mu, *pack_steps(self.steps)]
 
     def __str__(self) -> str:
         how = "gapless"
@@ -61,56 +69,23 @@ def compile_program(segments: Sequence | Iterable[Sequence], settings: ChannelSe
     """Time one sequence, or several with the switch closed between them.
 
     Each edge of the light falls within 2 ns of where the areas put it, counted from the moment
-    at which the light last came on.
+    at which the light last came on. Dark gaps are as long as DMA needs to keep up.
     """
     sequences = [segments] if isinstance(segments, Sequence) else list(segments)
-    check_size(sequences, settings)
-    # A Ramsey scan repeats one sequence hundreds of times: it is timed once.
-    timed = {sequence: _openings(sequence, settings) for sequence in set(sequences)}
-    steps: list[Step] = []
-    start_mu, openings, gaps = 0, 0, []
-    for part in (timed[sequence] for sequence in sequences):
-        steps += [Step(start_mu + step[0], *step[1:]) for one in part for step in one.steps]
-        start_mu += part[-1].end_mu if part else 0
-        openings += len(part)
-        gaps += [later.edges[0] - earlier.edges[-1] for earlier, later in pairwise(part)]
-    ftw, asf = frequency_word(settings.frequency), amplitude_word(settings.amplitude)
-    return Program(tuple(steps), ftw, asf, start_mu, openings, len(gaps), sum(gaps) * 1e-9)
+    return program_of(time_train(sequences, [settings]), settings)
 
 
-def _openings(sequence: Sequence, settings: ChannelSettings) -> list[Opening]:
-    pulses = _pulses(sequence, settings)
-    openings: list[Opening] = []
-    while pulses:
-        opening = best_opening(pulses, openings[-1].end_mu if openings else 0, settings)
-        del pulses[: opening.pulse_count if opening else 1]
-        if opening:
-            openings.append(opening)
-    return openings
-
-
-def check_size(sequences: Iterable[Sequence], settings: ChannelSettings) -> None:
-    """Refuse sequences that are too many pulses, or too long, for one program."""
-    sizes = [(len(sequence.areas), sequence.area) for sequence in sequences]
-    count = sum(pulses for pulses, _ in sizes)
-    if count > MAX_PULSES:
-        raise InputError(f"{count} pulses are too many for one program; the limit is {MAX_PULSES}")
-    duration = sum(area for _, area in sizes) / math.pi * settings.pi_time
-    if duration > MAX_DURATION:
-        raise InputError(
-            f"the pulses would last {duration:.3g} s; the limit for one program is "
-            f"{MAX_DURATION:g} s"
+def program_of(train: Train, settings: ChannelSettings) -> Program:
+    """A train on one ion, written out."""
+    steps = tuple(
+        Step(
+            light.start_mu + time_mu, action, (phase + light.phase) % PHASE_TURN * (action == WRITE)
         )
-
-
-def _pulses(sequence: Sequence, settings: ChannelSettings) -> list[Pulse]:
-    """The pulses in ns, with neighbours of the same phase joined: these need no write."""
-    ns_per_radian = settings.pi_time * 1e9 / math.pi
-    pulses: list[Pulse] = []
-    for area, phase in zip(sequence.areas.tolist(), sequence.phases.tolist(), strict=True):
-        length = area * ns_per_radian
-        if pulses and abs(math.remainder(phase - pulses[-1].phase, math.tau)) < 1e-9:
-            pulses[-1] = Pulse(pulses[-1].length + length, pulses[-1].phase)
-        elif length >= _SHORTEST_PULSE_NS:
-            pulses.append(Pulse(length, phase))
-    return pulses
+        for light in train.lights
+        for time_mu, action, phase in light.opening.steps
+    )
+    gaps = [b.on - a.off for a, b in pairwise(train.lights) if a.segment == b.segment]
+    ftw, asf = frequency_word(settings.frequency), amplitude_word(settings.amplitude)
+    return Program(
+        steps, ftw, asf, train.duration_mu, len(train.lights), len(gaps), sum(gaps) / 1e9
+    )

@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 COARSE_MU = 8  # the RTIO cycle: a channel takes one event in each
 SYNC_MU = 4  # the AD9910 samples IO_UPDATE on this grid
+PROFILE7 = 0x15  # the AD9910's register of ARTIQ's default profile
 WRITE_MU = 1248  # the three SPI transfers of a profile write
+WRITE_EVENTS_MU = (0, 8, 160, 168, 704, 712)
+RETUNE_MU = WRITE_MU + 3 * COARSE_MU  # a write, and the IO_UPDATE that makes it act
 
 # Phases travel finer than the 16-bit POW, so that adding a frame shift rounds only once.
 PHASE_BITS = 28
@@ -14,17 +17,58 @@ PHASE_TURN = 1 << PHASE_BITS
 # What a step does.
 WRITE, LATCH, UNLATCH, OPEN, CLOSE = range(5)
 
-# A packed program is these four words, then (time_mu, action, phase) for each step.
-FTW, ASF, DURATION, STEP_COUNT, HEADER_WORDS = range(5)
+# Packed steps are their number, and then the words of each Step.
 STEP_WORDS = 3
+# A packed program is these words, and then its packed steps.
+FTW, ASF, DURATION, STEPS = range(4)
+STEP_COUNT, HEADER_WORDS = 3, 4
+
+# What a cue does, and the ion that stands for none: the chain is where it is cooled and read.
+PULSES, AIM, OPEN_LINE, CLOSE_LINE = range(4)
+HOME = -1
+
+# A packed train is its RTIO cycles and its number of cues, the words of each Cue, and packed steps.
+TRAIN_HEADER_WORDS = 2
+CUE_WORDS = 7
+
+# A packed gate is these words, a turn of each ion's frame from TURNS on, and then a packed train.
+GATE_ION, GATE_FTW, GATE_ASF, DRIFT, FIRST_WRITE, LIGHT_ON, LIGHT_OFF, TURNS = range(8)
 
 
 class Step(NamedTuple):
-    """One thing that the kernel does, `time_mu` after the program starts."""
+    """One thing that the kernel does to a channel, `time_mu` after the steps start."""
 
     time_mu: int
     action: int
     phase: int = 0
+
+
+class Cue(NamedTuple):
+    """One thing that the kernel does in a train, in an RTIO `cycle`, to an ion or a gate line.
+
+    PULSES plays the steps packed `steps` words after the last cue, each plus `phase`.
+    """
+
+    cycle: int
+    action: int
+    subject: int
+    steps: int = 0
+    ftw: int = 0
+    asf: int = 0
+    phase: int = 0
+
+
+def pack_steps(steps: tuple[Step, ...]) -> list[int]:
+    return [len(steps), *(word for step in steps for word in step)]
+
+
+def event_times(steps: tuple[Step, ...]) -> list[int]:
+    """When the RTIO events of these steps fall."""
+    return [
+        step.time_mu + offset_mu
+        for step in steps
+        for offset_mu in (WRITE_EVENTS_MU if step.action == WRITE else (0,))
+    ]
 
 
 def frequency_word(frequency: float) -> int:
