@@ -25,7 +25,7 @@ def seed(text: str) -> int:
 
 @contextmanager
 def watching(session: "Session", description: str, always: bool = False) -> Iterator[None]:
-    """Show a run's points as they finish. The first Ctrl-C ends it after the present point.
+    """Show a run's points as they finish. The first Ctrl-C or `kill` ends it after a point.
 
     Unless `always`, there is a bar only on a terminal.
     """
@@ -56,7 +56,8 @@ def watching(session: "Session", description: str, always: bool = False) -> Iter
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
     logging.getLogger("taskseq_core").setLevel(logging.INFO)
     in_main_thread = threading.current_thread() is threading.main_thread()
-    previous = signal.signal(signal.SIGINT, terminate) if in_main_thread else None
+    caught = (signal.SIGINT, signal.SIGTERM) if in_main_thread else ()
+    previous = {number: signal.signal(number, terminate) for number in caught}
     session.datasets.listeners.append(update)
     try:
         with logging_redirect_tqdm():
@@ -65,7 +66,7 @@ def watching(session: "Session", description: str, always: bool = False) -> Iter
         session.datasets.listeners.remove(update)
         if bar is not None:
             bar.close()
-        if in_main_thread:
-            signal.signal(signal.SIGINT, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
     if session.scheduler.terminating:
         raise KeyboardInterrupt

@@ -16,7 +16,6 @@ from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.lab.night_runner import NightRunner
 from taskseq_core.night import read_night
 from taskseq_core.night.journal.folder import FOLDER, latest_journal, new_journal, plan_name
-from taskseq_core.night.journal.schema import JOURNAL_DATASET
 from taskseq_core.night.journal.writer import Journal
 from taskseq_core.night.plan.plan import read_plan
 from taskseq_core.night.plan.submission import Submission, unpack
@@ -70,9 +69,8 @@ class NightExperiment(HasEnvironment):
                     journal.begin_night(plan, core, start, deadline)
                 self.journal_file = path
                 print(f"Journal: {path}", flush=True)
-                self.set_dataset(JOURNAL_DATASET, str(path), broadcast=True)
                 NightRunner(self.loop, plan, journal).run(self.resume)
-        except BaseException:
+        except (Exception, KeyboardInterrupt):  # not Delete, which leaves no time for a report
             self.analyze()  # which ARTIQ skips after an error
             raise
 

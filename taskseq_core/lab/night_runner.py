@@ -13,9 +13,10 @@ from taskseq_core.config import roles
 from taskseq_core.config.store import store_settings
 from taskseq_core.errors import InputError, RunError
 from taskseq_core.lab.loop import ScanLoop
-from taskseq_core.lab.point_queue import Patience, Witness
+from taskseq_core.lab.point_queue import RetryLimits, ScanListener
 from taskseq_core.night.journal.calibrations import forgotten_calibrations
 from taskseq_core.night.journal.reader import Entry
+from taskseq_core.night.journal.schema import JOURNAL_DATASET
 from taskseq_core.night.journal.writer import Journal, JournalError
 from taskseq_core.night.plan.agenda import Agenda
 from taskseq_core.night.plan.plan import Plan
@@ -26,7 +27,7 @@ from taskseq_core.timing import Settings
 logger = logging.getLogger(__name__)
 
 
-class NightRunner(Witness):
+class NightRunner(ScanListener):
     """One run of the night that `journal` holds, from wherever that has got to."""
 
     def __init__(self, loop: ScanLoop, plan: Plan, journal: Journal) -> None:
@@ -47,7 +48,7 @@ class NightRunner(Witness):
                 self._note("started", "Started.")
             elif unfinished := self._resume(killed=ending is None):
                 self._carry_on(unfinished)
-            while (step := self._agenda.next(self._now())) is not None and not self.enough():
+            while (step := self._agenda.next(self._now())) is not None and not self.should_stop():
                 self._begin(step)
             done = self._agenda.done == self._agenda.total
             self._note("finished", "Every repeat is done." if done else "The end time has come.")
@@ -64,6 +65,8 @@ class NightRunner(Witness):
             with suppress(JournalError):
                 if isinstance(error, KeyboardInterrupt):
                     self._note("terminated", "Interrupted from the keyboard.")
+                elif isinstance(error, SystemExit):
+                    self._note("terminated", "Deleted from the schedule.")
                 else:
                     self._note("failed", f"Stopped: {error if known else repr(error)}.")
             raise
@@ -76,7 +79,7 @@ class NightRunner(Witness):
         super().incident(kind, message)
         self._note(kind, message)
 
-    def enough(self) -> bool:
+    def should_stop(self) -> bool:
         return self._night.deadline is not None and self._now() >= self._night.deadline
 
     def _now(self) -> float:
@@ -98,7 +101,7 @@ class NightRunner(Witness):
             self._loop.clock = SimpleNamespace(time=lambda: slow.time() + behind, sleep=slow.sleep)
             message += f" The clock was {format_duration(behind)} behind it, and is read as later."
         self._note("started", message)
-        if self.enough():
+        if self.should_stop():
             logger.warning("The night's end time has passed, so nothing more is measured.")
 
         self._journal.drop_empty_scan()
@@ -134,7 +137,9 @@ class NightRunner(Witness):
 
     def _measure(self, number: int, step: int, scan: Scan, result: Result) -> None:
         self._scan = number
-        self._loop.measure(scan, result, self, Patience(**self._plan.patience), seed=number)
+        # No sooner: a run that measures nothing must leave no result file.
+        self._loop.set_dataset(JOURNAL_DATASET, str(self._journal.path), broadcast=True)
+        self._loop.measure(scan, result, self, RetryLimits(**self._plan.patience), seed=number)
         fit = self._loop.conclude(result)
         self._journal.finish_scan(number, fit, self._now())
         heading = f"{format_moment(self._now())}, scan {number}, {self._plan.steps[step].title}"

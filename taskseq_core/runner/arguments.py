@@ -16,6 +16,12 @@ _SCAN_FORMS = (
     'give a list, first:last:points, or all of a scan such as {"ty": "RangeScan", "start": 0, '
     '"stop": 1, "npoints": 11}'
 )
+_IN_ORDER = {"randomize": False, "seed": None}
+_SCAN_DEFAULTS: dict[str, dict[str, Any]] = {
+    "RangeScan": _IN_ORDER,
+    "CenterScan": _IN_ORDER,
+    "NoScan": {"repetitions": 1},
+}
 
 
 class Typed(str):
@@ -56,7 +62,8 @@ class Arguments:
                 return processor.default()
             except Exception:
                 raise InputError(f"the argument {name} has no default, so give it") from None
-        kind = type(processor).__name__
+        kinds = (kind.__name__ for kind in type(processor).__mro__)
+        kind = next((kind for kind in kinds if kind.endswith(("Value", "Scannable"))), "")
         value = _convert(kind, self._given[name], name, _parser(getattr(processor, "unit", "")))
         try:
             processed = processor.process(value)
@@ -65,7 +72,10 @@ class Arguments:
             raise InputError(f"{name} cannot be {self._given[name]!r:.80}: {why}") from None
         if kind == "NumberValue" and processed != value:
             raise InputError(f"{name} must be a whole number, not {value:g}")
-        self.values[name] = value
+        # In the form that the dashboard's Load HDF5 puts into its boxes.
+        if kind == "Scannable":
+            value = _SCAN_DEFAULTS.get(value["ty"], {}) | value
+        self.values[name] = processed if kind == "NumberValue" else value
         return processed
 
     def check_all_used(self) -> None:

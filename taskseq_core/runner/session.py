@@ -2,10 +2,12 @@
 
 import io
 import json
+import logging
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from itertools import count
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -23,7 +25,7 @@ ON_STAND_IN = standin.install()
 
 import artiq  # noqa: E402
 from artiq.language.core import TerminationRequested  # noqa: E402
-from artiq.language.environment import Experiment  # noqa: E402
+from artiq.language.environment import EnvExperiment, Experiment  # noqa: E402
 from artiq.master.databases import DatasetDB  # noqa: E402
 from artiq.master.worker_db import DatasetManager, DeviceError, DeviceManager  # noqa: E402
 
@@ -38,15 +40,23 @@ def load_experiment(name: str | Path, class_name: str | None = None) -> type:
         for key, value in vars(module).items()
         if isinstance(value, type)
         and issubclass(value, Experiment)
-        and value.__module__ == module.__name__
+        and value not in (Experiment, EnvExperiment)
         and not key.startswith("_")
     }
+    # A class that a factory made counts as the file's own; one that it only imports comes second.
+    own = {k: v for k, v in found.items() if v.__module__ == module.__name__ or not _importable(v)}
+    if class_name not in found:
+        found = own or found
     if class_name is None and len(found) == 1:
         return next(iter(found.values()))
     if class_name not in found:
         listed = f"{', '.join(found)}: choose one with --class-name" if found else "no experiment"
         raise InputError(f"{name} defines {listed}")
     return found[class_name]
+
+
+def _importable(kind: type) -> bool:
+    return getattr(sys.modules.get(kind.__module__), kind.__qualname__, None) is kind
 
 
 class Scheduler:
@@ -119,10 +129,19 @@ class Session:
             get=lambda name, resolve_alias=True: device_db[roles.find(device_db, name).name],
         )
         ccb = SimpleNamespace(issue=lambda *request, **options: None)  # there is no dashboard
-        self.devices = DeviceManager(database, {"scheduler": self.scheduler, "ccb": ccb})
+        self._lasting: dict[str, Any] = {"scheduler": self.scheduler, "ccb": ccb}
+        self.devices = DeviceManager(database, self._lasting)
+
+    def renew_drivers(self) -> None:
+        """Give the next experiment new drivers, as a master's worker gets. The core stays."""
+        core, db = self.devices.get("core"), self.devices.get_device_db()
+        self.devices.close_devices()
+        self._lasting.update({"core": core, roles.find(db, "core").name: core})
 
     def close(self) -> None:
         self.devices.close_devices()
+        if "core" in self._lasting:
+            self._lasting["core"].close()
 
     def prepare(self, experiment: type, arguments: Mapping[str, Any]) -> Any:
         """Build and prepare an experiment, and leave it at that."""
@@ -134,17 +153,16 @@ class Session:
         start_time = time.time()
         given, datasets = Arguments(arguments), DatasetManager(self.datasets)
         instance = self._prepare(experiment, given, datasets)
-        # Claimed now, so that a folder that cannot be written is found before the run.
-        rid, path = _claim(out, experiment.__name__) if out else (0, None)
-        self.scheduler.rid = rid
+        if out:
+            _check_folder(out)
+        self.scheduler.rid = _next_rid(out) if out else 0
+        name = experiment.__name__
+        expid = {"class_name": name, "arguments": given.values, "log_level": logging.INFO}
         facts = {
             "artiq_version": artiq.__version__,
-            "rid": rid,
             "start_time": start_time,
             "run_time": time.time(),
-            "expid": json.dumps(
-                {"class_name": experiment.__name__, "arguments": given.values}, default=str
-            ),
+            "expid": json.dumps(expid, default=str),
         }
         try:
             with _device_errors():
@@ -152,28 +170,29 @@ class Session:
                 instance.analyze()
         except BaseException:
             with suppress(RunError):  # it must not hide why the run failed
-                self._save(path, datasets, facts)
+                self._save(out, name, datasets, facts)
             raise
-        self._save(path, datasets, facts)
+        self._save(out, name, datasets, facts)
         return instance
 
-    def _save(self, path: Path | None, datasets: Any, facts: dict[str, Any]) -> None:
+    def _save(self, out: Path | None, name: str, datasets: Any, facts: dict[str, Any]) -> None:
         import h5py
 
-        if path is None:
+        if out is None or not datasets.local:
             return
+        path = None
         try:
-            if datasets.local:
-                # Made in memory: HDF5 copes badly with a disk that fills up under it.
-                with h5py.File(image := io.BytesIO(), "w") as file:
-                    datasets.write_hdf5(file)
-                    file.update(facts)
-                write_file(path, image.getvalue())
-                self.result_file = path
-        except (InputError, TypeError) as error:
+            # Made in memory: HDF5 copes badly with a disk that fills up under it.
+            with h5py.File(image := io.BytesIO(), "w") as file:
+                datasets.write_hdf5(file)
+                file.update(facts)
+                file["rid"], path = _reserve(out, name)
+            write_file(path, image.getvalue())
+            self.result_file = path
+        except (InputError, TypeError, OSError) as error:
             raise RunError(f"the result could not be saved: {error}") from error
         finally:
-            if not self.result_file:
+            if path and not self.result_file:
                 path.unlink(missing_ok=True)
 
     def _prepare(self, experiment: type, given: Arguments, datasets: Any) -> Any:
@@ -200,17 +219,26 @@ def _device_errors() -> Iterator[None]:
         ) from error
 
 
-def _claim(folder: Path, name: str) -> tuple[int, Path]:
-    """The next run number in a folder, and its empty file, named as ARTIQ names results."""
+def _check_folder(folder: Path) -> None:
+    """Find out before a run that its result could not be saved, and leave no file behind."""
     if folder.is_file():
         raise InputError(f"{folder} is a file, so results cannot go into it")
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError as error:
+        raise InputError(f"results cannot go into {folder}: {error.strerror}") from None
+
+
+def _next_rid(folder: Path) -> int:
+    return 1 + max((int(path.name[:9]) for path in folder.glob("[0-9]" * 9 + "-*.h5")), default=-1)
+
+
+def _reserve(folder: Path, name: str) -> tuple[int, Path]:
+    """The next run number in a folder, and its empty file, named as ARTIQ names results."""
     folder.mkdir(parents=True, exist_ok=True)
-    used = [int(path.name[:9]) for path in folder.glob("[0-9]" * 9 + "-*.h5")]
-    for rid in count(max(used, default=-1) + 1):
-        path = folder / f"{rid:09}-{name}.h5"
-        try:
+    while True:
+        path = folder / f"{(rid := _next_rid(folder)):09}-{name}.h5"
+        with suppress(FileExistsError):  # another run was quicker
             path.touch(exist_ok=False)
-            break
-        except FileExistsError:
-            continue
-    return rid, path
+            return rid, path

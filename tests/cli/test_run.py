@@ -11,7 +11,7 @@ from cli.lab_folder import QUICK, edit_device_db, latest, refusal
 
 from taskseq_core.analysis import read_result
 from taskseq_core.cli.main import main
-from taskseq_core.lab.point_queue import Feed
+from taskseq_core.lab.point_queue import PointQueue
 from taskseq_core.runner.session import ON_STAND_IN
 
 
@@ -109,13 +109,13 @@ def test_a_result_that_cannot_be_saved_is_said_so_and_leaves_no_stub(lab, capsys
 
 
 def test_ctrl_c_keeps_the_finished_points(lab, monkeypatch):
-    finish = Feed._finish_point
+    finish = PointQueue._finish_point
 
     def finish_and_interrupt(self, counts):
         finish(self, counts)
         signal.raise_signal(signal.SIGINT)
 
-    monkeypatch.setattr(Feed, "_finish_point", finish_and_interrupt)
+    monkeypatch.setattr(PointQueue, "_finish_point", finish_and_interrupt)
     assert main(["run", "InversionScan", *QUICK]) == 130
     assert np.isfinite(latest().inversion).sum() == 1
 

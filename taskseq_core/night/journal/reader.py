@@ -19,6 +19,12 @@ from taskseq_core.night.journal import schema
 from taskseq_core.scans.arguments import check_shots
 from taskseq_core.timing import Settings
 
+_CUT_SHORT = "it has been cut short. If it is a copy, copy it again"
+_DAMAGE = {
+    "SQLITE_CORRUPT": "it has been cut short or overwritten. If it is a copy, copy it again",
+    "SQLITE_NOTADB": "it has been cut short, or is no journal",
+}
+
 
 class NoNightError(InputError):
     """The journal is empty: its run was killed, or is still starting."""
@@ -75,17 +81,25 @@ class Night:
 
     def __init__(self, path: Path, database: sqlite3.Connection) -> None:
         self.path, self._database = path, database
-        with _reading(self.path):
-            version = self._value("PRAGMA user_version")
-            if self._value("PRAGMA application_id") != schema.APPLICATION_ID:
-                if not self._value("SELECT count(*) FROM sqlite_master"):
-                    raise NoNightError(f"{path} is empty: no night has begun in it")
-                raise InputError(f"{path} is a database, but not a night's journal")
-            if version > schema.FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {version}, and this taskseq reads up to "
-                    f"{schema.FORMAT_VERSION}: upgrade taskseq"
-                )
+        with _reading(path):
+            version, maker, page_size = (
+                self._value(f"PRAGMA {name}")
+                for name in ("user_version", "application_id", "page_size")
+            )
+            # SQLite would read the rest of the last page as zeros.
+            if path.stat().st_size % page_size:
+                raise ValueError(_CUT_SHORT)
+            empty = not self._value("SELECT count(*) FROM sqlite_master")
+        if empty:
+            raise NoNightError(f"{path} is empty: no night has begun in it")
+        if maker != schema.APPLICATION_ID:
+            raise InputError(f"{path} is a database, but not a night's journal")
+        if version > schema.FORMAT_VERSION:
+            raise InputError(
+                f"{path} has format version {version}, and this taskseq reads up to "
+                f"{schema.FORMAT_VERSION}: upgrade taskseq"
+            )
+        with _reading(path):
             query = "SELECT name, text, plan, gates, core, start, deadline FROM night"
             name, text, plan, gates, core, start, deadline = database.execute(query).fetchone()
             self.name, self.text, self.core = str(name), str(text), str(core)
@@ -121,9 +135,10 @@ class Night:
             FROM scans WHERE scan = ?"""
         with _reading(self.path):
             row = self._database.execute(query, (min(number, 2**62),)).fetchone()
-            if row is None:
-                last = self._value("SELECT count(*) FROM scans")
-                raise InputError(f"{self.path} has no scan {number}; it has {last} scans")
+            last = self._value("SELECT max(scan) FROM scans") or 0
+        if row is None:
+            raise InputError(f"{self.path} has no scan {number}; it has {last} scans")
+        with _reading(self.path):
             result = self._empty_result(*row)
             query = "SELECT trace, point, counts, time FROM points WHERE scan = ?"
             for trace, point, counts, time in self._database.execute(query, (number,)):
@@ -189,10 +204,9 @@ class Night:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except InputError:
-        raise
     except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError) as error:
-        raise InputError(f"{path} is damaged, or is no journal ({error})") from None
+        damage = _DAMAGE.get(getattr(error, "sqlite_errorname", ""), error)
+        raise InputError(f"{path} is damaged: {damage}") from None
 
 
 @contextmanager
@@ -201,11 +215,13 @@ def read_night(path: str | os.PathLike[str]) -> Iterator[Night]:
     path = Path(path)
     if not path.is_file():
         raise InputError(f"{path} is a folder" if path.is_dir() else f"{path}: no such file")
-    with _reading(path):
-        try:
-            database = _snapshot(path)
-        except sqlite3.OperationalError as error:
-            raise InputError(f"cannot read {path}: {error}") from None
+    try:
+        database = _snapshot(path)
+    except sqlite3.OperationalError as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    except sqlite3.Error:
+        with _reading(path):
+            raise
     with closing(database):
         yield Night(path, database)
 
