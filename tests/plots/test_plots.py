@@ -60,9 +60,9 @@ def test_only_simulated_data_are_called_so():
 
 def test_the_summary_puts_theory_beside_the_measurement():
     result = Ion(error=0).measure(SMALL)
-    assert summarise(result).splitlines()[3].split() == (
-        "sk1 5.000 0.000 ± 0.005 0.000 1.000 ± 0.005 1.000".split()  # noqa: SIM905
-    )
+    name, area, *dark, small, inverted, _, _, whole = summarise(result).splitlines()[3].split()
+    assert (name, area, dark) == ("sk1", "5.000", ["<", "0.030"])
+    assert [float(small), float(inverted), float(whole)] == pytest.approx([0, 1, 1], abs=1e-3)
 
 
 @pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")

@@ -138,13 +138,15 @@ class Plan:
     def _changes(self, earlier: dict[str, Any]) -> Iterator[tuple[Place, str]]:
         now = self.meaning()
         for step, new, old in zip(self.steps, now["steps"], earlier["steps"], strict=False):
-            for key in (key for key in new if new[key] != old.get(key)):
+            for key in (
+                key for key in new if new[key] != old.get(key, 0 if key == "ion" else None)
+            ):
                 if key == "files":
                     yield (*step.place, "sequences"), "a sequence file holds other pulses"
                 yield (*step.place, key), f"in {key}"
         if len(now["steps"]) != len(earlier["steps"]):
             yield (), f"it had {len(earlier['steps'])} steps, and has {len(now['steps'])}"
-        yield from (((key,), f"in {key}") for key in now if now[key] != earlier.get(key))
+        yield from (((key,), f"in {key}") for key in [*now][:-1] if now[key] != earlier[key])
 
 
 def _resolve(names: str, angle: float, pi_time: float, folder: Path) -> tuple[Sequence, ...]:
