@@ -19,7 +19,7 @@ from taskseq_core.scans.gates import resolve_gates
 from taskseq_core.scans.registry import request_type
 from taskseq_core.scans.request import Request
 from taskseq_core.sequences import Sequence
-from taskseq_core.timing.program import check_size
+from taskseq_core.timing.segments import Segment, check_size
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Point:
     `position` is where the ion must be, in metres along the trap axis, or None for home.
     """
 
-    segments: tuple[Any, ...]
+    segments: tuple[Segment, ...]
     settings: ChannelSettings
     position: float | None = None
 
@@ -68,14 +68,7 @@ class Scan:
         for trace, label in enumerate(self.labels):
             longest = self.point(trace, int(self.x.argmax()))
             try:
-                check_size(
-                    [
-                        getattr(s, "sequence", s)
-                        for s in longest.segments
-                        if not hasattr(s, "seconds")
-                    ],
-                    longest.settings,
-                )
+                check_size(longest.segments, longest.settings)
             except InputError as error:
                 raise InputError(f"at the scan's longest point of {label!r}, {error}") from None
 

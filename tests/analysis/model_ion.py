@@ -29,6 +29,7 @@ class Ion:
     beam_waist: float = 22.1e-6
     error: float = 0.003
     power: float = 1.0
+    light_shift: float = 0.0
 
     def inversion(self, point):
         told = point.settings
@@ -44,7 +45,9 @@ class Ion:
             times = segment.areas / math.pi * told.pi_time
             times[0] += late - (self.rise_time - told.rise_time)
             times[-1] -= late
-            turns = [[0, 0, detuning * GAP]] + [
+            # A phase step cannot come before the light, or after it.
+            times = np.diff(np.clip(np.cumsum(times), 0, max(times.sum(), 0)), prepend=0)
+            turns = [[0, 0, (detuning + math.tau * self.light_shift) * GAP]] + [
                 [rabi * math.cos(phase) * time, rabi * math.sin(phase) * time, detuning * time]
                 for phase, time in zip(segment.phases, times, strict=True)
             ]

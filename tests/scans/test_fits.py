@@ -134,7 +134,8 @@ def test_detection_refuses_when_the_ion_went_dark_for_one_block():
         (Ion(), Detection(blocks=1, shots=10), "Too few shots"),
         (Ion(frequency=200.23e6), Frequency(), "edge of the scan"),
         (Ion(frequency=202e6), Frequency(), "no line"),
-        (Ion(frequency=200.03e6), Rabi(), "frequency first"),
+        (Ion(frequency=200.04e6), Rabi(), "frequency first"),
+        (Ion(phase_latency=-654e-9, pi_time=4.87e-6), Latency(shots=30), "Widen the scan"),
         (Ion(pi_time=1e-6), Rabi(), "pi time is roughly right"),
         (Ion(rise_time=-200e-9), Rabi(), "outside its range"),
         (Ion(), Rabi(length=tuple(np.linspace(0, 1, 12)), shots=20), "too uncertain"),
@@ -158,6 +159,26 @@ def test_a_rise_time_that_a_slow_gate_cannot_show_is_not_stored():
     found = Ion(pi_time=400e-6).measure(Rabi(), Settings(pi_time=500e-6)).fit
     assert found.updates == {"pi_time": pytest.approx(400e-6, rel=0.002)}
     assert "too uncertain to store" in found.message
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("pi_time", "offset"), [(2.5e-6, 300e3), (1.7e-6, -420e3), (3e-6, 260e3)])
+def test_side_lobes_do_not_pass_for_the_line(pi_time, offset, seed):
+    ion = Ion(pi_time=pi_time, frequency=200e6 + offset)
+    assert_poor(ion.measure(Frequency(shots=20), seed=seed), "scan")
+
+
+@pytest.mark.parametrize(("offset", "light_shift"), [(15e3, 0), (-15e3, 3e3), (0, -15e3)])
+def test_a_detuning_passes_neither_for_power_nor_for_rise_time(offset, light_shift):
+    found = Ion(frequency=200e6 + offset, light_shift=light_shift).measure(Rabi(shots=400)).fit
+    assert found.updates["pi_time"] == pytest.approx(5e-6, rel=0.002)
+    assert found.updates["rise_time"] == pytest.approx(20e-9, abs=4e-9)
+
+
+@pytest.mark.parametrize(("latency", "light_shift"), [(-120e-9, 0), (-30e-9, 3e3), (190e-9, -5e3)])
+def test_the_latency_may_be_negative_and_the_ion_light_shifted(latency, light_shift):
+    found = Ion(phase_latency=latency, light_shift=light_shift).measure(Latency()).fit
+    assert found.updates["phase_latency"] == pytest.approx(latency, abs=3e-9)
 
 
 def test_a_double_pass_halves_the_offset_of_the_dds():
@@ -220,6 +241,15 @@ def test_ramsey_is_not_fooled_by_a_detuning(family):
     z = found.estimates[f"z_angle[{family}]"]
     assert found.ok
     assert abs(z.value - z.predicted) < 3 * z.error
+
+
+def test_the_plain_pulse_does_not_win_for_leaving_no_z_rotation():
+    found = Ion().measure(Ramsey("simple,task1-tmin")).fit
+    plain, narrow = (found.estimates[f"infidelity[{name}]"] for name in ("simple", "task1-tmin"))
+    assert plain.value == pytest.approx(1 - math.cos(0.1 * math.pi), rel=0.01)
+    assert narrow.value < plain.value / 10
+    assert f"simple {plain}" in found.message
+    assert str(found.estimates["z_infidelity[simple]"]).startswith("< ")
 
 
 def test_a_flat_ramsey_trace_is_not_taken_for_a_fast_fringe():

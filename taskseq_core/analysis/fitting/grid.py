@@ -22,8 +22,10 @@ def cost(result: Result, trace: int, ideal: Callable[[np.ndarray], np.ndarray]) 
     if index.size > _MOST_POINTS:
         # A regular subset could alias a fringe.
         index = np.random.default_rng(0).choice(index, _MOST_POINTS, replace=False)
-    misses = ideal(result.x[index]) - result.inversion[trace, index]
-    return np.einsum("...i,...i,i->...", misses, misses, 4.0 * result.shots[trace, index])
+    expected = ideal(result.x[index])
+    misses = expected - result.inversion[trace, index].astype(expected.dtype)
+    weights = (4 * result.shots[trace, index]).astype(misses.dtype)
+    return np.einsum("...i,...i,i->...", misses, misses, weights)
 
 
 def minima(cost: np.ndarray, **axes: np.ndarray) -> list[dict[str, float]]:

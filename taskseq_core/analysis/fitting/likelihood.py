@@ -29,7 +29,7 @@ class Solution:
     """An optimum. `covariance` is already scaled by `chi_square`, where that is above 1.
 
     `chi_square` and `misfit` are per degree of freedom; `misfit` allows for MODEL_TOLERANCE.
-    `rivals` are other optima that explain the data about as well.
+    `shots` is the mean at a point. `rivals` are other optima that explain the data about as well.
     """
 
     values: dict[str, float]
@@ -39,6 +39,7 @@ class Solution:
     chi_square: float
     misfit: float
     freedom: int
+    shots: float
     rivals: tuple[Values, ...] = ()
 
     def estimate(self, quantity: str | Callable[[Values], float], unit: str = "") -> Estimate:
@@ -62,9 +63,13 @@ class Solution:
         )
 
     def disagrees(self, allowed: float) -> bool:
-        """Whether `misfit` is above `allowed`, and above what chance gives once in 10,000."""
+        """Whether `misfit` is above `allowed`, and above what chance gives once in 10,000.
+
+        `allowed` is for 100 shots a point. With fewer, the same chi-square is a larger departure.
+        """
         from scipy.special import chdtri
 
+        allowed = 1 + (allowed - 1) * min(self.shots / 100, 1)
         return self.misfit > max(allowed, chdtri(self.freedom, 1e-4) / self.freedom)
 
 
@@ -132,6 +137,7 @@ def _climb(
         chi_square=chi_square,
         misfit=float(np.sum((fraction - p) ** 2 / (variance + MODEL_TOLERANCE**2))) / freedom,
         freedom=freedom,
+        shots=float(shots.mean()),
     )
 
 

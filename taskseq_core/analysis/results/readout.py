@@ -14,11 +14,7 @@ def crossing(background: ArrayLike, signal: ArrayLike) -> np.ndarray:
 
 
 def bright_shots(counts: np.ndarray, chain: ChainSettings) -> np.ndarray:
-    """Ions by shots, like `counts`: whether the ion was bright.
-
-    In each shot, an ion's threshold is raised for the light that its bright neighbours leak into
-    its channel. Correcting the fractions afterwards would not do: misreadings are not linear in it.
-    """
+    """Ions by shots, like `counts`: whether the ion was bright."""
     threshold, bright, dark = np.array(
         [[ion.threshold, ion.bright_counts, ion.dark_counts] for ion in chain.ions]
     ).T[..., None]
@@ -26,8 +22,19 @@ def bright_shots(counts: np.ndarray, chain: ChainSettings) -> np.ndarray:
         return counts >= threshold
     signal = bright - dark
     leaked = np.maximum(chain.readout_leak - np.eye(len(counts)), 0) * signal
+    return unmixed(counts, threshold, dark, signal, leaked)
+
+
+def unmixed(
+    counts: np.ndarray, threshold: ArrayLike, dark: ArrayLike, signal: ArrayLike, leaked: np.ndarray
+) -> np.ndarray:
+    """The same, where a bright ion i adds `leaked[i, j]` counts to channel j.
+
+    In each shot, an ion's threshold is raised for the light that its bright neighbours leak into
+    its channel. Correcting the fractions afterwards would not do: misreadings are not linear in it.
+    """
     shining = np.ones(counts.shape, dtype=bool)
     for _ in range(3):
         raised = crossing(dark + leaked.T @ shining, signal) - crossing(dark, signal)
-        shining = counts > threshold - 0.5 + raised
+        shining = counts + 0.5 > threshold + raised
     return shining

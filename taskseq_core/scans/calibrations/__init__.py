@@ -1,5 +1,6 @@
 """The scans that measure the settings, and what they share."""
 
+from collections.abc import Mapping
 from dataclasses import fields, replace
 
 from taskseq_core.config.settings import Settings
@@ -16,6 +17,11 @@ def limits(*names: str) -> dict[str, list[float]]:
     """The range of each setting, so that a fit never offers a value that cannot be used."""
     ranges = {setting.name: setting.metadata for setting in fields(Settings)}
     return {name: [ranges[name]["low"], ranges[name]["high"]] for name in names}
+
+
+def linewidth(settings: Mapping[str, float]) -> float:
+    """The DDS offset that detunes the light by the stored Rabi frequency."""
+    return 1 / (2 * settings["pi_time"] * abs(settings["aom_order"]))
 
 
 def whole_rise(settings: Settings) -> Settings:

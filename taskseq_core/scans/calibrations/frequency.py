@@ -12,12 +12,12 @@ from taskseq_core.analysis.fitting import grid, verdict
 from taskseq_core.analysis.fitting.likelihood import Values, fit_traces
 from taskseq_core.config.settings import Settings
 from taskseq_core.scans.arguments import axis, evenly
-from taskseq_core.scans.calibrations import limits, pulse
+from taskseq_core.scans.calibrations import limits, linewidth, pulse
 from taskseq_core.scans.request import Axis, Request
 from taskseq_core.scans.scan import Point, Scan
 
 # The true Rabi frequency over the stored one.
-_RATE = (0.45, 1.8)
+_RATE = (0.35, 2.6)
 
 
 @dataclass(frozen=True)
@@ -37,9 +37,8 @@ class Frequency(Request):
     shots: int = 100
 
     def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
-        rabi_frequency = 1 / (2 * settings.pi_time)
         detuning = axis(self.detuning, "detuning", -1000, 1000, "Rabi frequencies")
-        x = detuning * rabi_frequency / abs(settings.aom_order)
+        x = detuning * linewidth(vars(settings))
         detuned = [replace(settings, frequency=settings.frequency + offset) for offset in x]
         pulses = (pulse(math.pi, "π pulse"), pulse(7 * math.pi, "7π pulse"))
 
@@ -58,11 +57,12 @@ class Frequency(Request):
     @staticmethod
     def fit(result: Result) -> Fit:
         verdict.require_points(result, 6)
-        width = _linewidth(result)
-        reach = (result.x.min() - width / 2, result.x.max() + width / 2)
+        width = linewidth(result.settings)
+        # The side lobes of a line beyond the scan can pass for a line, unless it is looked for too.
+        reach = (result.x.min() - 2 * width, result.x.max() + 2 * width)
         # Single precision is enough for the grid, and its cosines are several times quicker.
-        centres = grid.steps(*reach, 0.05 * width).astype(np.float32)
-        rates = grid.steps(*_RATE, 0.03).astype(np.float32)
+        centres = grid.steps(*reach, 0.06 * width).astype(np.float32)
+        rates = grid.steps(*_RATE, 0.04).astype(np.float32)
 
         def cost(trace: int) -> np.ndarray:
             def ideal(x: np.ndarray) -> np.ndarray:
@@ -95,15 +95,10 @@ class Frequency(Request):
         )
 
 
-def _linewidth(result: Result) -> float:
-    """The DDS offset that detunes the light by the stored Rabi frequency."""
-    return 1 / (2 * result.settings["pi_time"] * abs(result.settings["aom_order"]))
-
-
 def _line(
     result: Result, trace: int, offset: np.ndarray, rate: ArrayLike, decay: float = 0.0
 ) -> np.ndarray:
     area = result.sequences[trace].area
-    generalised = np.square(rate) + (offset / _linewidth(result)) ** 2
+    generalised = np.square(rate) + (offset / linewidth(result.settings)) ** 2
     swing = np.exp(-decay * area) * np.cos(area * np.sqrt(generalised))
     return np.square(rate) / generalised * (1 - swing) / 2

@@ -1,15 +1,17 @@
 """Fringes against the assumed phase latency. All have a minimum where it is right.
 
 Each repetition turns the ion for twice the error in the latency. The rate, in units of the stored
-Rabi frequency, is fitted too, so a wrong pi time does not move the answer.
+Rabi frequency, is fitted too, so a wrong pi time does not move the answer. Nor does a detuning or
+a light shift, whose `twist` about Z flattens the fringes on both sides alike.
 """
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from taskseq_core.analysis import Fit, Result
 from taskseq_core.analysis.fitting import grid, verdict
@@ -26,6 +28,7 @@ from taskseq_core.sequences import Sequence
 _RATE = (0.6, 1.6)
 _TRACES = ("few", "many")
 _MOST_UNITS = 400
+_FARTHEST = 1.3e-6  # from the scan, that a latency is looked for
 
 
 @dataclass(frozen=True)
@@ -43,7 +46,7 @@ class Latency(Request):
     parsers = {"latency": parse_time, "fringe": parse_time}
     calibrates = True
 
-    latency: tuple[float, ...] = evenly(-40e-9, 240e-9, 36)
+    latency: tuple[float, ...] = evenly(-160e-9, 240e-9, 41)
     fringe: float = 125e-9
     shots: int = 100
 
@@ -68,8 +71,10 @@ class Latency(Request):
 
     @staticmethod
     def curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarray:
-        swing = _swing(result, trace, x - values["latency"], values["rate"])
-        return verdict.levelled((1 - (values["coherence"] if trace else 1.0) * swing) / 2, values)
+        twist, tilt = values.get("twist", 0.0), values.get("tilt", 0.0)
+        swing, depth = _fringe(result, trace, x - values["latency"], values["rate"], twist, tilt)
+        coherence = values["coherence"] if trace else 1.0
+        return verdict.levelled(depth * (1 - coherence * swing) / 2, values)
 
     @staticmethod
     def fit(result: Result) -> Fit:
@@ -78,26 +83,31 @@ class Latency(Request):
         # Searching past both ends finds out a latency that the scan missed.
         reach = (result.x.min() - span / 2, result.x.max() + span / 2)
         latencies = grid.steps(*reach, min(period, span) / 16).astype(np.float32)
-        rates = grid.steps(*_RATE, max(period / span / 16, 0.02)).astype(np.float32)
+        rates = grid.steps(*_RATE, max(period / span / 16, 0.05)).astype(np.float32)
+        twists = np.arange(0.5, 7, 1.5, dtype=np.float32)
 
         def cost(trace: int) -> np.ndarray:
             def ideal(x: np.ndarray) -> np.ndarray:
-                error = x.astype(np.float32) - latencies[:, None, None]
-                return (1 - _swing(result, trace, error, rates[:, None])) / 2
+                error = x.astype(np.float32) - latencies[:, None, None, None]
+                swing, depth = _fringe(result, trace, error, rates[:, None, None], twists[:, None])
+                return depth * (1 - swing) / 2
 
             return grid.cost(result, trace, ideal)
 
         starts = [
-            {**place, **verdict.USUAL_LEVELS, "coherence": 0.95}
-            for place in grid.minima(cost(0) + cost(1), latency=latencies, rate=rates)
+            {**place, **verdict.USUAL_LEVELS, "coherence": 0.95, "tilt": 0.1}
+            for place in grid.minima(cost(0) + cost(1), latency=latencies, rate=rates, twist=twists)
         ]
         bounds = {"latency": reach, "rate": _RATE, **verdict.LEVELS, "coherence": (0.0, 1.0)}
+        bounds |= {"twist": (0.0, 10.0), "tilt": (0.0, 1.0)}
         solution = fit_traces(result, Latency.curve, bounds, starts)
         latency = solution.estimate("latency", "s")
         swing = verdict.contrast(solution.values) * solution.values["coherence"]
         checks = [
             verdict.no_contrast(swing < verdict.LEAST_CONTRAST / 2),
             verdict.at_edge(result, "latency", latency.value, span / 50),
+            _fits_better_elsewhere(result, solution.values)
+            and "A latency far outside the scan fits the data better. Widen the scan.",
             verdict.bad_chi_square(solution, "Calibrate the frequency and the pi time first."),
             verdict.ambiguous(solution, "latency"),
             # What counts is the area that the error stands for, so a slow gate may be given more.
@@ -108,9 +118,29 @@ class Latency(Request):
         return verdict.conclude(solution, checks, message, {"phase_latency": latency}, updates)
 
 
+def _fits_better_elsewhere(result: Result, values: Values) -> bool:
+    """Both traces have a minimum again, nearly at one place, a period of the coarser one away."""
+    step = _period(result, 1) / values["rate"] / 32
+    moves = step * np.arange(-int(_FARTHEST / step), int(_FARTHEST / step) + 1)
+    elsewhere = {**values, "latency": values["latency"] + moves[:, None]}
+    cost = sum(
+        grid.cost(result, trace, partial(Latency.curve, result, elsewhere, trace))  # type: ignore[arg-type]
+        for trace in (0, 1)
+    )
+    return bool(np.min(cost) + 9 < 0.9 * np.take(cost, moves.size // 2))
+
+
 def _period(result: Result, trace: int) -> float:
     return result.settings["pi_time"] / result.parameters[_TRACES[trace]]
 
 
-def _swing(result: Result, trace: int, error: np.ndarray, rate: ArrayLike) -> np.ndarray:
-    return np.cos(2 * np.pi / _period(result, trace) * error * rate)
+def _fringe(
+    result: Result, trace: int, error: np.ndarray, rate: Any, twist: Any, tilt: float = 0.0
+) -> tuple[np.ndarray, np.ndarray]:
+    """The cosine of the angle that a trace turns the ion by, and the depth of its fringes.
+
+    `twist` is in radians over the longer trace. The pulses turn the share `tilt` of it into flips.
+    """
+    flip = (2 * np.pi / _period(result, trace) * error * rate) ** 2
+    z = (twist * _period(result, 1) / _period(result, trace)) ** 2
+    return np.cos(np.sqrt(flip + z)), (flip + tilt * z + 1e-20) / (flip + z + 1e-20)

@@ -2,10 +2,15 @@
 
 Rates are in units of the stored Rabi frequency. If the true rise time is longer than the stored
 one by `lost`, each piece is that much short, so the chopped rate is rate (1 - lost / piece).
+
+A detuning speeds either flop up, whatever its sign, and would pass for power or for rise time. So
+the points are detuned on purpose, to one side and the other in turn: the two sides then differ in
+proportion to the true detuning, which is fitted. The chopped trace is detuned by a phase step from
+piece to piece, to which the ion adds its own `twist`, from a light shift in the dark too.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +21,7 @@ from taskseq_core.analysis.fitting.likelihood import Values, fit_traces
 from taskseq_core.config.settings import Settings
 from taskseq_core.inputs.bounds import whole
 from taskseq_core.scans.arguments import axis, evenly
-from taskseq_core.scans.calibrations import NS, limits, pulse, whole_rise
+from taskseq_core.scans.calibrations import NS, limits, linewidth, pulse, whole_rise
 from taskseq_core.scans.request import Axis, Request
 from taskseq_core.scans.scan import Point, Scan
 
@@ -24,6 +29,8 @@ _RATE = (0.3, 2.5)
 _CHOPPED_RATE = (0.1, 2.7)
 _PI_TIME_ERROR = 0.005
 _RISE_TIME_ERROR = 10e-9
+_DITHER = 0.1  # in Rabi frequencies
+_MOST_DETUNING = 0.25
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 
 
@@ -55,26 +62,40 @@ class Rabi(Request):
         length = np.abs(length + step * stagger * (length > 0))
         pieces = np.maximum(np.rint(length * chop), 1).astype(int)
         x = pieces * np.rint(length * settings.pi_time / pieces / NS) * NS
+        sides = _DITHER * _sides(x)
 
         def point(trace: int, index: int) -> Point:
-            count = pieces[index] if trace else 1
-            piece = pulse(math.pi * x[index] / count / settings.pi_time)
-            return Point((piece,) * count, settings)
+            area = math.pi * x[index] / settings.pi_time
+            if trace:
+                piece, step = pulse(area / pieces[index]), sides[index] * math.pi / chop
+                return Point(
+                    tuple(piece.advanced(n * step) for n in range(pieces[index])), settings
+                )
+            offset = sides[index] * linewidth(vars(settings))
+            return Point((pulse(area),), replace(settings, frequency=settings.frequency + offset))
 
         labels = ("one pulse", "chopped")
-        parameters = {"piece": settings.pi_time / chop, "limits": limits("pi_time", "rise_time")}
+        allowed = limits("pi_time", "rise_time")
+        parameters = {"piece": settings.pi_time / chop, "dither": _DITHER, "limits": allowed}
         return Scan(self.kind, x, labels, self.shots, settings, point, (), parameters)
 
     @staticmethod
     def curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarray:
-        pi_time = result.settings["pi_time"]
+        pi_time, piece = result.settings["pi_time"], result.parameters["piece"]
+        dither, detuning = _dither(result, x), values.get("detuning", 0.0)
         if trace:
-            angle, decay = values["chopped_rate"] * x, values["chopped_decay"]
+            area = math.pi * piece / pi_time
+            twist = values.get("twist", 0.0) + dither * area
+            rate, slowing = values["rate"], values["chopped_rate"] / values["rate"]
+            turn, depth = _piece(area * slowing, rate, detuning, twist)
+            angle, decay = turn * x / piece, values["chopped_decay"]
+            depth *= 1 - values["shortfall"]
         else:
-            angle, decay = values["rate"] * (x - _lost(result, values)) * (x > 0), values["decay"]
-        flop = (1 - np.exp(-decay * x / pi_time) * np.cos(np.pi * angle / pi_time)) / 2
-        # A detuning acts in the dark between the pieces too, so it lowers the chopped trace more.
-        return verdict.levelled(flop * (1 - trace * values["shortfall"]), values)
+            rate, decay = np.hypot(values["rate"], dither - detuning), values["decay"]
+            angle = math.pi * rate * (x - _lost(result, values)) * (x > 0) / pi_time
+            depth = (values["rate"] / rate) ** 2
+        flop = depth * (1 - np.exp(-decay * x / pi_time) * np.cos(angle)) / 2
+        return verdict.levelled(flop, values)
 
     @staticmethod
     def fit(result: Result) -> Fit:
@@ -89,24 +110,28 @@ class Rabi(Request):
             "chopped_decay": (0.0, 10 / longest),
             "shortfall": (0.0, 1.0),
         }
+        if "dither" in result.parameters:  # a result of format 1 has none
+            bounds |= {"detuning": (-1.0, 1.0), "twist": (-2.0, 2.0)}
         solution = fit_traces(result, Rabi.curve, bounds, _starts(result, longest))
         pi_time = solution.estimate(lambda values: stored["pi_time"] / values["rate"], "s")
         rise_time = solution.estimate(
             lambda values: stored["rise_time"] + _lost(result, values), "s"
         )
-        shortfall = solution.estimate("shortfall")
+        shortfall, values = solution.estimate("shortfall"), solution.values
+        area = math.pi * values["rate"] * result.parameters["piece"] / stored["pi_time"]
+        detuned = abs(values.get("detuning", 0.0)) > _MOST_DETUNING * values["rate"]
+        twisted = abs(values.get("twist", 0.0)) > 2 * _MOST_DETUNING * area
         shortest = result.x[result.measured[0]].min() / stored["pi_time"]
-        swing = verdict.contrast(solution.values) * np.exp(-solution.values["decay"] * shortest)
+        swing = verdict.contrast(values) * np.exp(-values["decay"] * shortest)
         checks = [
             verdict.no_contrast(swing < verdict.LEAST_CONTRAST),
             verdict.bad_chi_square(
                 solution,
                 "Calibrate the frequency first, and check that the pi time is roughly right.",
             ),
-            shortfall.value > 0.01 + 3 * shortfall.error
-            and "The chopped trace stays below the other, as it does off resonance. Calibrate the "
-            "frequency first.",
-            not 1.02 * _RATE[0] < solution.values["rate"] < 0.98 * _RATE[1]
+            (detuned or twisted or shortfall.value > 0.01 + 3 * shortfall.error)
+            and "The ion is too far off resonance. Calibrate the frequency first.",
+            not 1.02 * _RATE[0] < values["rate"] < 0.98 * _RATE[1]
             and "The pi time is too far from the stored one. Set it roughly, and run again.",
             verdict.ambiguous(solution, "rate", "chopped_rate"),
             verdict.too_uncertain("pi time", pi_time, _PI_TIME_ERROR * pi_time.value),
@@ -125,14 +150,60 @@ def _lost(result: Result, values: Values) -> float:
     return result.parameters["piece"] * (1 - values["chopped_rate"] / values["rate"])
 
 
+def _sides(x: np.ndarray) -> np.ndarray:
+    """1 and -1 in turn, in the order of `x`."""
+    return 1 - 2 * (np.argsort(np.argsort(x, kind="stable")) % 2)
+
+
+def _dither(result: Result, x: np.ndarray) -> np.ndarray:
+    """The detuning given on purpose to the point that is nearest to each x."""
+    points = np.sort(result.x)
+    nearest = np.searchsorted((points[1:] + points[:-1]) / 2, x)
+    return result.parameters.get("dither", 0.0) * (1 - 2 * (nearest % 2))
+
+
+def _piece(area: float, rate: float, detuning: float, twist: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The angle by which a pulse and a twist about Z turn the ion, and the depth of their flop.
+
+    Off resonance a pulse is a smaller one between two turns about Z, which count as twist.
+    """
+    generalised = math.hypot(rate, detuning)
+    flip = (rate / generalised * math.sin(generalised * area / 2)) ** 2
+    cosine = math.copysign(math.sqrt(1 - flip), math.cos(generalised * area / 2)) * np.cos(
+        twist / 2
+    )
+    return 2 * np.arccos(cosine), flip / (1 - cosine**2 + 1e-15)
+
+
 def _starts(result: Result, longest: float) -> list[Values]:
-    def minima(trace: int, bounds: tuple[float, float]) -> list[float]:
+    dither = result.parameters.get("dither", 0.0)
+    # A detuning d makes one side faster, and the other slower, by about d * dither / rate.
+    splits = grid.steps(-0.05, 0.05, 0.15 / longest) if dither else np.zeros(1)
+
+    def minima(trace: int, bounds: tuple[float, float]) -> list[dict[str, float]]:
         rates = grid.steps(*bounds, 0.15 / longest)
-        turns = rates[:, None] * np.pi / result.settings["pi_time"]
-        cost = grid.cost(result, trace, lambda x: np.sin(turns * x / 2) ** 2)
-        return [place["rate"] for place in grid.minima(cost, rate=rates)]
+
+        def ideal(x: np.ndarray) -> np.ndarray:
+            split = np.outer(splits, np.sign(_dither(result, x))).astype(np.float32)
+            half = (np.pi / 2 * x / result.settings["pi_time"]).astype(np.float32)
+            return np.sin((rates[:, None, None].astype(np.float32) + split) * half) ** 2
+
+        return grid.minima(grid.cost(result, trace, ideal), rate=rates, split=splits)
+
+    def start(whole: Values, chopped: Values) -> Values:
+        area = math.pi * result.parameters["piece"] / result.settings["pi_time"]
+        detuning = -whole["split"] * whole["rate"] / _DITHER
+        twist = chopped["split"] * 2 * math.tan(min(chopped["rate"] * area / 2, 1.3)) / _DITHER
+        excess = (twist**2 + (dither * area) ** 2) / 4 / math.tan(chopped["rate"] * area / 2) / area
+        return {
+            "rate": math.sqrt(max(whole["rate"] ** 2 - detuning**2 - dither**2, 0.01)),
+            "chopped_rate": chopped["rate"] - excess,
+            "detuning": detuning,
+            "twist": twist,
+            **dict.fromkeys(("decay", "chopped_decay"), 0.1 / longest),
+            "shortfall": 0.01,
+            **verdict.USUAL_LEVELS,
+        }
 
     whole, chopped = minima(0, _RATE), minima(1, _CHOPPED_RATE)
-    pairs = [(rate, chopped[0]) for rate in whole] + [(whole[0], rate) for rate in chopped[1:]]
-    usual = {"decay": 0.1 / longest, "chopped_decay": 0.1 / longest, "shortfall": 0.01}
-    return [{"rate": a, "chopped_rate": b, **usual, **verdict.USUAL_LEVELS} for a, b in pairs]
+    return [start(a, chopped[0]) for a in whole] + [start(whole[0], b) for b in chopped[1:]]

@@ -82,13 +82,15 @@ class Ramsey(Request):
         names = verdict.trace_names(result)
         for first in range(0, len(names) - 1, 2):
             name = names[first]
-            predicted = _rotation(result.sequences[first], result.parameters["epsilon"])[2]
+            *flip, predicted = _rotation(result.sequences[first], result.parameters["epsilon"])
             solution = _fit_pair(result, first, predicted)
             z = replace(solution.estimate("z", "rad"), predicted=predicted)
-            # The infidelity is quadratic in z, so near zero its slope gives too small an error.
-            error = _infidelity(abs(z.value) + z.error) - _infidelity(z.value)
-            infidelity = Estimate(_infidelity(z.value), abs(error), "", _infidelity(predicted))
-            estimates |= {f"z_angle[{name}]": z, f"z_infidelity[{name}]": infidelity}
+            infidelity = _infidelity(z, math.hypot(*flip))
+            estimates |= {
+                f"z_angle[{name}]": z,
+                f"z_infidelity[{name}]": _infidelity(z, 0.0),
+                f"infidelity[{name}]": infidelity,
+            }
             model |= {f"{key}{first // 2}": value for key, value in solution.values.items()}
             chi_squares.append(solution.chi_square)
             findings.append(f"{name} {infidelity}")
@@ -101,7 +103,10 @@ class Ramsey(Request):
             ]
             if problem := verdict.first_problem(checks):
                 problems.append(f"{name}: {problem}")
-        message = f"Infidelity from the neighbour's Z rotation: {'; '.join(findings)}."
+        message = (
+            "A neighbour's infidelity for one gate, from its measured Z rotation and its flips by "
+            f"theory: {'; '.join(findings)}."
+        )
         chi_square = float(np.mean(chi_squares))
         return Fit(not problems, [*problems, message][0], estimates, {}, chi_square, model)
 
@@ -160,5 +165,13 @@ def _fit_pair(result: Result, first: int, predicted: float) -> Solution:
     return fit_traces(result, _pair_curve, bounds, starts, (first, first + 1))
 
 
-def _infidelity(z: float) -> float:
-    return 2 * math.sin(math.remainder(z, math.tau) / 4) ** 2
+def _infidelity(z: Estimate, flip: float) -> Estimate:
+    """That of a rotation by `z` about Z together with one by `flip` across it."""
+
+    def at(angle: float) -> float:
+        return 2 * math.sin(math.hypot(angle, flip) / 4) ** 2
+
+    angle, predicted = (abs(math.remainder(a, math.tau)) for a in (z.value, z.predicted or 0.0))
+    # It is quadratic in z, so near zero its slope would give too small an error.
+    error = (at(angle + 2 * z.error) - at(angle)) / 2
+    return Estimate(at(angle), error, "", at(predicted), limit=at(angle) < 2 * error)
