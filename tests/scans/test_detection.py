@@ -68,7 +68,7 @@ def test_a_leak_past_the_next_channel_is_found_too():
 @pytest.mark.parametrize(
     ("light", "cause"),
     [
-        (leaking([30.0, 0.0, 30.0], 0.03, 0.03), "Ion 1: "),
+        (leaking([30.0, 0.0, 30.0], 0.03, 0.03), "Channel 1 shows no ion"),
         (leaking([90.0, 90.0], 0.3, 0.0), "Channel 1 sees"),
     ],
 )

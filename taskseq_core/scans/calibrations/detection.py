@@ -106,6 +106,11 @@ def _fit_chain(result: Result) -> Fit:
     taken = result.chain_counts[0] >= 0
     counts, pulsed = result.chain_counts[:, taken], np.nonzero(taken)[0] == 1
     light = fit_light(counts)
+    if light.signal.min() < 0.25 * np.median(light.signal):
+        raise PoorFit(
+            f"Channel {light.signal.argmin()} shows no ion that a pulse flips. Check that the "
+            "chain is whole and in its place, and that ion's addressing light and frequency."
+        )
     stray = np.sqrt(np.sum((light.errors * (1 - np.eye(result.ions))) ** 2, axis=0))
     estimates, updates, problems, chi_squares = {}, {}, [], []
     for ion, alone in enumerate(np.minimum(light.without_leak(counts), MAX_BIN)):
