@@ -11,6 +11,7 @@ from taskseq_core.errors import InputError
 from taskseq_core.inputs.columns import Column
 from taskseq_core.inputs.decimal_marks import find_marks, plain_number
 from taskseq_core.inputs.quantities import ANGLE, FREQUENCY, LENGTH, TIME, VOLTAGE
+from taskseq_core.inputs.summary_rows import without_total
 from taskseq_core.inputs.text import FULL_WIDTH, quote
 
 MAX_ROWS = 10_000
@@ -64,6 +65,7 @@ def parse_table(
             _check_size(len(rows), max(len(headings), len(cells)), source)
     if not rows:
         raise InputError(f"{source} has a header, on line {start}, but no rows under it")
+    rows = without_total(rows, source)
     return Table(_columns(headings, rows, start, delimiter, source), notes)
 
 

@@ -1,8 +1,6 @@
 """What the columns of a sequence table, and the fields of a sequence's JSON, mean."""
 
 import math
-import re
-from itertools import pairwise
 from typing import Any
 
 from taskseq_core.errors import InputError
@@ -11,6 +9,7 @@ from taskseq_core.inputs.json_fields import check_lengths
 from taskseq_core.inputs.quantities import ANGLE, FREQUENCY, PLAIN_NUMBER, TIME, Dimension
 from taskseq_core.inputs.tables import Table
 from taskseq_core.inputs.text import quote
+from taskseq_core.sequences.files import slips
 from taskseq_core.sequences.sequence import Sequence
 
 FORMAT_VERSION = 1
@@ -31,15 +30,8 @@ _AMPLITUDE = Field({"amplitude", "amplitudes", "rabirate", "rabirates", "rabifre
 _PI_TIME = Field({"pitime", "\u03c0time", "tpi"}, TIME)
 _PULSE = Field({"pulse", "index", "step"})
 _UNITS = Field({"unit", "units", "angleunit", "angleunits"})
+_NOTES = Field({"note", "notes", "comment", "comments", "description", "title"})
 _VERSION = Field({"formatversion"})
-
-_OTHER_ANGLE_UNIT = re.compile(
-    r"\b(?:in|units?(?: of|:| =)?|multiples of)\s+(?:turns|2? ?(?:pi|\u03c0))(?![\w/])"
-    r"|(?<![\d\s-])\s*\b(?:deg|degs|degrees?)\b|^\s*deg",
-    re.IGNORECASE,
-)
-# As radians, a pulse of seven turns or a phase of over two is much less likely than a lost "deg".
-_LIKELY_DEGREES = {"area": 44.5, "phase": 14.5}
 
 
 def build(source: str, *arguments: Any) -> Sequence:
@@ -78,9 +70,12 @@ def from_table(table: Table, source: str) -> Sequence:
     if phase is None or not (area or find_column(columns, DURATION)):
         missing = "phase" if phase is None else "area"
         raise InputError(f"{columns[0].place(None)}: the header has no `{missing}` column")
+    versioned = check_version(columns)
+    slips.check_no_total(area or find_column(columns, DURATION), phase, columns, versioned)
     sequence = _from_columns(area, phase, columns, columns, source)
-    _check_pulse_numbers(find_column(columns, _PULSE))
-    _check_radians(table, {"area": area, "phase": phase} if area else {"phase": phase})
+    slips.check_pulse_numbers(find_column(columns, _PULSE))
+    notes = {f"line {line}": note for line, note in table.notes.items()}
+    slips.check_radians(area, phase, notes, versioned)
     return sequence
 
 
@@ -95,7 +90,12 @@ def from_fields(
     check_lengths(area, phase)
     if not phase.cells and not versioned:
         raise InputError(f"{source} has no pulses")
-    return _from_columns(area, phase, lists, singles, source)
+    sequence = _from_columns(area, phase, lists, singles, source)
+    notes = {
+        quote(one.heading): str(one.cells[0]) for one in singles if _NOTES.matches(one.heading)
+    }
+    slips.check_radians(area, phase, notes, versioned)
+    return sequence
 
 
 def _from_columns(
@@ -179,38 +179,4 @@ def _check_proportional(duration: Column, areas: list[float]) -> None:
             raise InputError(
                 f"{duration.place(row)}: the durations are not in proportion to the areas, which "
                 "would need a varying amplitude: correct them, or leave them out"
-            )
-
-
-def _check_pulse_numbers(column: Column | None) -> None:
-    """A sheet sorted by another column has two orders, that of its rows and that of its numbers."""
-    if column and all(re.fullmatch("[0-9]{1,9}", str(cell)) for cell in column.cells):
-        for row, (before, number) in enumerate(pairwise(map(str, column.cells)), 1):
-            if int(number) <= int(before):
-                raise InputError(
-                    f"{column.place(row)}: pulse {number} comes after pulse {before}: put the "
-                    "rows in the order in which they play"
-                )
-
-
-def _check_radians(table: Table, angles: dict[str, Column]) -> None:
-    """An angle with no unit is in radians, unless something in the table casts doubt on that."""
-    doubts = [
-        f"{quote(column.heading)} is not in radians"
-        for column in angles.values()
-        if column.unit(ANGLE) not in (None, float)
-    ] + [
-        f"line {line} speaks of another unit than radians"
-        for line, note in table.notes.items()
-        if _OTHER_ANGLE_UNIT.search(note[:1000])
-    ]
-    if not doubts and find_column(table.columns, _VERSION):
-        return
-    for name, column in angles.items():
-        row = column.first_unitless(ANGLE, above=0.0 if doubts else _LIKELY_DEGREES[name])
-        if row is not None:
-            raise InputError(
-                f"{column.place(row)}: {name} {quote(column.cells[row])} has no unit, and "
-                f"{doubts[0] if doubts else 'is large for radians'}: head the column "
-                f"`{name} (deg)`, `{name} (rad)` or `{name} (pi)`"
             )

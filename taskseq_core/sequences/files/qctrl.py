@@ -21,6 +21,7 @@ from taskseq_core.sequences.files.columns import (
     check_resonant,
     read_durations,
 )
+from taskseq_core.sequences.files.slips import check_radians
 from taskseq_core.sequences.sequence import Sequence
 
 DEFAULT_PI_TIME = 5e-6
@@ -69,6 +70,8 @@ def from_columns(lists: list[Column], singles: list[Column], source: str) -> Seq
         phases = [math.atan2(y, x) for x, y in points]
     else:
         amplitudes, phases = first.values(PLAIN_NUMBER), second.values(ANGLE)
+        # Open Controls does not wrap its phases, so large ones may be its own.
+        check_radians(None, second, {}, trusted=True)
     check_one_amplitude(first, amplitudes)
     if not 0 <= amplitudes[0] <= 1 + AMPLITUDE_TOLERANCE:
         raise InputError(

@@ -103,8 +103,33 @@ def test_a_code_page_matters_only_in_what_is_read(read):
         read('{"label": "Müller", "areas": [1], "phases": [0]}', encoding="cp1252")
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "name,area (deg),phase (deg)\na,90,0\nb,360,-90\nTotal,450,-90",
+        ";area/pi;phase/pi\n1;0,5;0\n2;2;-0,5\nSumme:;2,5;",
+        "area,phase,note\npi/2,0,\n2pi,-pi/2,\n2.5pi,0,total",
+    ],
+)
+def test_a_row_that_is_called_a_total_and_is_one_is_left_out(read, text):
+    assert read(text) == GATE
+
+
+def test_a_last_pulse_may_be_as_long_as_all_the_others(read):
+    assert len(read("area,phase\n1,0\n1,1\n2,1")) == 3
+    assert len(read(format_sequence(Sequence([1, 2, 2, 5], [0, 1, -1, 0]), "csv"))) == 4
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_degrees_typed_into_a_programs_file_are_warned_of(read, format, caplog):
+    read(format_sequence(Sequence([1], [10 * pi]), format))
+    assert not caplog.text
+    assert read(format_sequence(Sequence([1], [97.18]), format)).phases == [97.18]
+    assert "large for radians" in caplog.text
+
+
 def test_large_radians_are_read_where_the_file_says_so(read):
-    for text in ("area (rad),phase (rad)\n90,90", '{"areas": [90], "phases": [90]}'):
+    for text in ("area (rad),phase (rad)\n90,90", '{"areas_rad": [90], "phases": ["90rad"]}'):
         assert read(text) == Sequence([90], [90], "gate")
 
 
@@ -112,6 +137,16 @@ def test_large_radians_are_read_where_the_file_says_so(read):
     ("text", "message"),
     [
         ("area,phase\n1,0\n90,0\n", "line 3, column 1: area '90' has no unit, and is large"),
+        ('{"areas": [90, 360], "phases": [0, 97]}', "'areas', value 1: .* is large for radians"),
+        ('{"areas": ["pi"], "phases": [30]}', "'phases', value 1: phase 30.0 has no unit"),
+        ('{"areas (deg)": [10], "phases": [10]}', "'areas .deg.' is not in radians"),
+        ('{"note": "in degrees", "areas": [10], "phases": [0]}', "'note' speaks of another unit"),
+        ("name,area,phase\na,1,0\nb,2,1\nTotal,4,0", "line 4: 'Total' looks like a row of totals"),
+        ("name,area,phase\na,1,0\nb,2,1\nAverage,1.5,.5", "line 4: 'Average' looks like a row of"),
+        ("name,area,phase\na,1,0\nb,2,1\nsum,3,1\nc,1,0", "line 4: 'sum' looks like a row of"),
+        ("pulse,area,phase\n1,1,0\n2,2,1\n,3,0", "line 4, column 2: .* looks like the total"),
+        ("area,phase\n1,0\n2,1\n3,", "line 4, column 1: this row looks like the total"),
+        ("area,phase\n1,0\n2,1\n2,-1\n5,0", "line 5, column 1: this row looks like the total"),
         ("area,phase\npi,0\npi,30\n", "line 3, column 2: phase '30' has no unit"),
         ("area (deg),phase\n90,0\n360,1.5\n", "line 3, column 2: .*'area .deg.' is not in radians"),
         ("Angles in degrees\narea,phase\n10,0\n", "line 3, column 1: .* line 1 speaks of another"),
