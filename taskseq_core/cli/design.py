@@ -29,6 +29,7 @@ def run(args: argparse.Namespace) -> None:
     check_out(args.out, [])
     stored = _file_format(args.out, args.format) if args.out else None
     design, pi_time = design_from(args), option_from(args, "pi_time")
+    pi_time = design.lab.pi_time if design.lab else pi_time
     bounded_to = option_from(args, "max_crosstalk")
     crosstalk = tuple(bounded_to * step / 5 for step in range(1, 6)) if bounded_to else ()
     report = DesignReport.of(design, pi_time, crosstalk)

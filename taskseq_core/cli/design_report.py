@@ -1,6 +1,7 @@
 """A sequence beside the plain pulse, as a table or as JSON fields: for `design` and `analyze`."""
 
 import math
+import textwrap
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any
@@ -8,8 +9,10 @@ from typing import Any
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.alignment import aligned
 from taskseq_core.sequences import GAPLESS_PULSE_TIME
+from taskseq_core.sequences.budget import Budget, Lab, budget_in
 from taskseq_core.sequences.description import PROBE, Description, describe
-from taskseq_core.sequences.families.catalogue import Design, plain_pulse
+from taskseq_core.sequences.families.catalogue import Design
+from taskseq_core.sequences.families.classic import plain_pulse
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.series import MAX_ORDER
 from taskseq_core.timing import ChannelSettings, compile_program
@@ -28,6 +31,27 @@ def gate_text(gate: Gate) -> str:
         return "the identity"
     axis = ", ".join(f"{round(part, 4) + 0:g}" for part in gate.axis.tolist())
     return f"a rotation by {gate.angle / math.pi:.6g} pi ({gate.angle:.6g} rad) about ({axis})"
+
+
+def lab_text(lab: Lab) -> str:
+    """The numbers that a total error rests on."""
+
+    def percent(*shares: float) -> str:
+        shown = shares if len(set(shares)) > 1 else shares[:1]
+        return ", ".join(f"{100 * share:.3g}%" for share in shown) if any(shares) else ""
+
+    parts = {
+        "crosstalk {}": ", ".join(f"{one.crosstalk:.4g}" for one in lab.neighbours),
+        "known to {}": percent(*(one.crosstalk_error for one in lab.neighbours)),
+        "neighbours detuned by {} of Rabi": percent(*(one.detuning for one in lab.neighbours)),
+        "pi time {} us": f"{lab.pi_time * 1e6:g}" if lab.pi_time else "",
+        "amplitude noise {}": percent(lab.amplitude_noise),
+        "amplitude error {}": percent(lab.amplitude_error),
+        "detuning {} of Rabi": percent(lab.detuning),
+        "T2 {} ms": f"{lab.coherence_time * 1e3:g}" if math.isfinite(lab.coherence_time) else "",
+        "Z phases {}": "tracked" * lab.free_z,
+    }
+    return "; ".join(part.format(value) for part, value in parts.items() if value) or "an ion alone"
 
 
 @dataclass(frozen=True)
@@ -60,6 +84,11 @@ class DesignReport:
         except InputError:
             return None
 
+    def _budgets(self, lab: Lab) -> tuple[Budget, Budget]:
+        gate = self.design.gate
+        plain = plain_pulse(gate.short_way())
+        return budget_in(lab, self.design.sequence, gate), budget_in(lab, plain, gate)
+
     def fields(self) -> dict[str, Any]:
         """What JSON holds besides the sequence itself."""
         gate = self.design.gate
@@ -70,7 +99,11 @@ class DesignReport:
             fields["duration"] = self.own.area / math.pi * self.pi_time
         if (dark_time := self._dark_time()) is not None:
             fields |= {"gapless": not dark_time, "dark_time": dark_time}
-        return fields | {"epsilon": self.crosstalk, **asdict(self.own), "plain": asdict(self.plain)}
+        own, plain = asdict(self.own), asdict(self.plain)
+        if self.design.lab:
+            for figures, budget in zip((own, plain), self._budgets(self.design.lab), strict=True):
+                figures |= {"total_error": budget.total, "budget": asdict(budget)}
+        return fields | {"epsilon": self.crosstalk, **own, "plain": plain}
 
     def _pulse_lines(self) -> list[str]:
         sequence = self.design.sequence
@@ -115,15 +148,33 @@ class DesignReport:
             *(own.neighbour_inversion, plain.neighbour_inversion),
         )
         rows = [
-            [f"{epsilon:.6g}", *map(probability, values)]
-            for epsilon, *values in zip(self.crosstalk, *columns, strict=True)
+            [f"{epsilon:.6g}", *map(probability, values), f"{round(z, 6) + 0:+.6f}"]
+            for epsilon, z, *values in zip(
+                self.crosstalk, own.neighbour_z_phase, *columns, strict=True
+            )
         ]
-        headings = ["crosstalk", "infidelity", "plain pulse", "inversion", "plain pulse"]
+        headings = ["crosstalk", "infidelity", "plain pulse", "inversion", "plain pulse", "z/rad"]
         return aligned([headings, *rows], numbers=True)
+
+    def _budget_lines(self) -> list[str]:
+        if not (lab := self.design.lab):
+            return []
+        names = ["addressed ion"]
+        for one in lab.neighbours:
+            z = self.design.sequence.z_phase(one.crosstalk, one.detuning)
+            names.append(f"neighbour at {one.crosstalk:.4g}, z = {z:+.6f} rad")
+        columns = [
+            map(probability, (one.addressed, *one.neighbours, one.dephasing, one.total))
+            for one in self._budgets(lab)
+        ]
+        rows = map(list, zip([*names, "dephasing", "total error"], *columns, strict=True))
+        table = aligned([["error budget", "sequence", "plain pulse"], *rows], numbers=True)
+        return [*table, *textwrap.wrap(f"For {lab_text(lab)}.", 100)]
 
     def _notes(self) -> list[str]:
         sequence, notes = self.design.sequence, []
-        for epsilon, angle in zip(sequence.crosstalk, sequence.z_phases, strict=False):
+        tracked = () if self.design.lab else sequence.z_phases
+        for epsilon, angle in zip(sequence.crosstalk, tracked, strict=False):
             notes.append(
                 f"At crosstalk {epsilon:.6g}, exp(-i z Z / 2) is left, with z = {angle:+.9f} rad."
             )
@@ -146,11 +197,14 @@ class DesignReport:
         title = [f"{label}: {gate_text(self.design.gate)}"]
         if self.design.lambdas:
             title.append("lambda_x = {:.4f}, lambda_y = {:.4f}".format(*self.design.lambdas))
+        lab = self.design.lab
         parts = (
             title,
             self._pulse_lines(),
             self._figure_lines(),
-            self._neighbour_lines(),
+            # That table is of resonant neighbours, and would mislead beside detuned ones.
+            [] if lab and any(one.detuning for one in lab.neighbours) else self._neighbour_lines(),
+            self._budget_lines(),
             self._notes(),
         )
         return "\n\n".join("\n".join(part) for part in parts if part)

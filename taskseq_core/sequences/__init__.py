@@ -1,6 +1,7 @@
 """Composite pulse sequences: what they do, how to transform them, and how to design them."""
 
-from taskseq_core.sequences.families.catalogue import FAMILIES, design
+from taskseq_core.sequences.budget import Budget
+from taskseq_core.sequences.families.catalogue import FAMILIES, design, error_budget
 from taskseq_core.sequences.families.classic import n2j, with_corpse
 from taskseq_core.sequences.families.dilated import Transformed, optimise_dilation
 from taskseq_core.sequences.families.maps import Map, dilation, rotation, wrap
@@ -20,6 +21,7 @@ __all__ = [
     "GAPLESS_PULSE_TIME",
     "MAX_PULSES",
     "Beam",
+    "Budget",
     "Map",
     "Register",
     "Sequence",
@@ -28,6 +30,7 @@ __all__ = [
     "design",
     "detuning_error",
     "dilation",
+    "error_budget",
     "error_terms",
     "infidelity_coefficient",
     "n2j",

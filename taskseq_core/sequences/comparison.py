@@ -2,13 +2,11 @@
 
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from taskseq_core.errors import InputError
-from taskseq_core.sequences import su2
+from taskseq_core.sequences.budget import Budget, Lab, budget_in
 from taskseq_core.sequences.families.catalogue import DesignRequest
 from taskseq_core.sequences.families.options import MIN_INFIDELITY, Options
 from taskseq_core.sequences.sequence import Sequence
@@ -17,33 +15,28 @@ _FIXED = ("simple", "sk1", "task1-tmin", "task1-emin", "nb1", "n4", "pb1", "tnb1
 
 
 @dataclass(frozen=True)
-class Lab:
-    """What a gate is up against.
-
-    The field is off by up to `amplitude_error` either way, and the frequency by up to `detuning`
-    Rabi frequencies. `coherence` is the qubit's T2 in pi times.
-    """
-
-    crosstalk: tuple[float, ...]
-    amplitude_error: float = 0.0
-    detuning: float = 0.0
-    coherence: float = math.inf
-
-
-@dataclass(frozen=True)
 class Candidate:
-    """`label` names the sequence as a scan takes it. Times are in pi times."""
+    """`label` names the sequence as `design` and a scan take it. Times are in pi times."""
 
     label: str
     sequence: Sequence
     duration: float
     dark_time: float
-    neighbour_error: float
-    addressed_error: float
+    budget: Budget
+
+    @property
+    def addressed_error(self) -> float:
+        """With that ion's share of the dephasing."""
+        return self.budget.addressed + self.budget.dephasing / (1 + len(self.budget.neighbours))
+
+    @property
+    def neighbour_error(self) -> float:
+        count = len(self.budget.neighbours)
+        return sum(self.budget.neighbours) + self.budget.dephasing * count / (1 + count)
 
     @property
     def total_error(self) -> float:
-        return self.neighbour_error + self.addressed_error
+        return self.budget.total
 
 
 @dataclass(frozen=True)
@@ -76,84 +69,78 @@ class Comparison:
         return min(good, key=lambda candidate: round(candidate.duration, 6))
 
 
-def _entries(base: Options, lab: Lab, target: float) -> Iterator[tuple[str, DesignRequest]]:
-    """The families that could help against the lab's errors, each with its label."""
-    plain = replace(base, crosstalk=(), free_z=False)
+def _listed(name: str, values: list[float], unit: str = "") -> str:
+    return f"{name}=[{','.join(f'{value:g}{unit}' for value in values)}]"
 
-    def entry(family: str, *words: str, **options: Any) -> tuple[str, DesignRequest]:
-        if base.pi_time and family in ("shortest", "tailored"):
-            words = (*words, "gapless")
-        label = f"{family}({', '.join(words)})" if words else family
-        return label, DesignRequest(family, replace(plain, **options))
 
-    yield from map(entry, _FIXED)
-    yield entry("shortest")
-    yield entry("shortest", "order=2", order=2)
-    errors = {"amplitude": lab.amplitude_error, "detuning": lab.detuning}
-    present = tuple(name for name in errors if errors[name])
-    for name in present:
-        yield entry("shortest", f"robust={name}", robust=(name,))
+def _lab_words(lab: Lab) -> Iterator[str]:
+    """The options that give `best` this lab, to six digits."""
+    yield _listed("crosstalk", [one.crosstalk for one in lab.neighbours])
+    if any(detunings := [100 * one.detuning for one in lab.neighbours]):
+        yield _listed("neighbour_detuning", detunings, "%")
+    errors = [one.crosstalk_error for one in lab.neighbours]
+    if len(set(errors)) > 1:
+        yield _listed("crosstalk_error", errors)
+    elif (errors[0],) != Options().crosstalk_error:
+        yield f"crosstalk_error={errors[0]:g}"
+    for name in ("amplitude_noise", "amplitude_error", "coherence_time"):
+        if 0 < getattr(lab, name) < math.inf:
+            yield f"{name}={getattr(lab, name):g}"
+    yield from [f"detuning={100 * lab.detuning:g}%"] * bool(lab.detuning)
+    yield from ["free_z"] * lab.free_z
+
+
+def _labels(lab: Lab, target: float) -> Iterator[str]:
+    """The families that could help against the lab's errors."""
+
+    def searched(family: str, *words: str) -> str:
+        words += ("gapless",) * bool(lab.pi_time)
+        return f"{family}({', '.join(words)})" if words else family
+
+    yield from (*_FIXED, searched("shortest"), searched("shortest", "order=2"))
+    errors = {"amplitude": lab.amplitude_error or lab.amplitude_noise, "detuning": lab.detuning}
+    present = [name for name in errors if errors[name]]
+    yield from (searched("shortest", f"robust={name}") for name in present)
     if len(present) == 2:
-        yield entry("shortest", "robust=[amplitude,detuning]", robust=present)
+        yield searched("shortest", "robust=[amplitude,detuning]")
     if lab.detuning:
-        for family in ("simple", "sk1", "task1-tmin"):
-            yield entry(family, "corpse", corpse=True)
+        yield from ("simple(corpse)", "sk1(corpse)", "task1-tmin(corpse)")
 
-    # Rounded, so that the label gives this very sequence.
-    values = tuple(dict.fromkeys(float(f"{value:.6g}") for value in lab.crosstalk))
-    listed = f"crosstalk=[{','.join(f'{value:g}' for value in values)}]"
-    yield entry("tailored", listed, crosstalk=values)
-    if base.free_z:
-        yield entry("tailored", listed, "free_z", crosstalk=values, free_z=True)
+    values = list(dict.fromkeys(float(f"{one.crosstalk:g}") for one in lab.neighbours))
+    yield searched("tailored", _listed("crosstalk", values))
+    if lab.free_z:
+        yield searched("tailored", _listed("crosstalk", values), "free_z")
     # Half of the target is left for the addressed ion.
-    bound = max(float(f"{target / 2 / len(lab.crosstalk):.2g}"), MIN_INFIDELITY)
-    words = f"max_crosstalk={max(values):g}", f"infidelity={bound:g}"
-    yield entry("tailored", *words, max_crosstalk=max(values), infidelity=bound)
-
-
-def _errors(request: DesignRequest, sequence: Sequence, lab: Lab) -> tuple[float, float]:
-    """The neighbours' summed infidelity and the addressed ion's, each at its worst."""
-    field = 1 + lab.amplitude_error * np.linspace(-1, 1, 5)[:, None, None]
-    detuning = lab.detuning * np.linspace(-1, 1, 5)[:, None]
-    addressed = request.options.gate.infidelity(sequence, field, detuning).max()
-
-    # A neighbour is compared with what it does in the dark, where the detuning turns it as well.
-    expected = detuning * sequence.area
-    if sequence.z_phases:
-        tracked = sequence.propagator(lab.crosstalk)[:, 0, 0]
-        expected = expected - 2 * np.angle(tracked)
-    made = su2.evolve(sequence.areas, sequence.phases, field * lab.crosstalk, detuning)
-    left = su2.multiply((np.exp(0.5j * expected), np.zeros(1)), made)
-    return float(su2.infidelity(left).sum(axis=-1).max()), float(addressed)
+    bound = max(target / 2 / len(lab.neighbours), MIN_INFIDELITY)
+    yield searched("tailored", f"max_crosstalk={max(values):g}", f"infidelity={bound:.2g}")
+    yield searched("best", *_lab_words(lab))
 
 
 def compare(
-    base: Options,
-    lab: Lab,
+    options: Options,
     target: float,
     dark_time: Callable[[Sequence], float],
     progress: Callable[[float], None],
 ) -> Comparison:
-    """Design and weigh each family for the gate, pi time and `free_z` of `base`.
+    """Design and weigh each family for the gate and the lab of `options`.
 
     `dark_time` gives the pi times that a sequence's gaps add to its duration.
     """
+    given: dict[str, Any] = {"angle": f"{options.angle!r}rad", "pi_time": options.pi_time}
+    given |= {"axis": options.axis} if options.axis else {"phase": f"{options.phase!r}rad"}
     candidates: list[Candidate] = []
     unsolved = []
-    entries = list(_entries(base, lab, target))
-    for index, (label, request) in enumerate(entries):
-        progress(index / len(entries))
+    labels = list(_labels(options.lab, target))
+    for index, label in enumerate(labels):
+        progress(index / len(labels))
         try:
-            sequence = request.build().sequence
+            sequence = DesignRequest.read(label, given).build().sequence
             dark = dark_time(sequence)
         except InputError as error:
             if not candidates:
                 raise
             unsolved.append((label, str(error)))
             continue
-        duration = sequence.area / math.pi + dark
-        neighbour, addressed = _errors(request, sequence, lab)
-        # To first order, white dephasing costs t / 4 T2 whatever the pulses are.
-        addressed = min(addressed + duration / (4 * lab.coherence), 1.0)
-        candidates.append(Candidate(label, sequence, duration, dark, neighbour, addressed))
+        budget = budget_in(options.lab, sequence, options.gate)
+        candidates.append(Candidate(label, sequence, sequence.area / math.pi + dark, dark, budget))
     return Comparison(tuple(candidates), target, tuple(unsolved))

@@ -38,6 +38,7 @@ class Description:
     detuning_infidelity: float
     neighbour_infidelity: list[float]
     neighbour_inversion: list[float]
+    neighbour_z_phase: list[float]
 
 
 def _last_digit(values: Floats) -> float:
@@ -78,4 +79,5 @@ def describe(
         detuning_infidelity=float(gate.infidelity(sequence, 1.0, both_ways).max()),
         neighbour_infidelity=sequence.infidelity(crosstalk).tolist(),
         neighbour_inversion=sequence.inversion(crosstalk).tolist(),
+        neighbour_z_phase=sequence.z_phase(crosstalk).tolist(),
     )

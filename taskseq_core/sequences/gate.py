@@ -1,5 +1,6 @@
 """The gate that a sequence is meant to make."""
 
+import logging
 import math
 from dataclasses import dataclass
 
@@ -8,9 +9,12 @@ from numpy.typing import ArrayLike
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle
+from taskseq_core.inputs.quantities import ANGLE, split_quantity
 from taskseq_core.sequences import su2
 from taskseq_core.sequences.sequence import Sequence, finite_numbers
 from taskseq_core.sequences.su2 import Floats, Pair
+
+logger = logging.getLogger(__name__)
 
 NEGLIGIBLE_ANGLE = 1e-12
 MAX_ANGLE = 1e6
@@ -28,10 +32,23 @@ def direction(axis: ArrayLike) -> tuple[float, float]:
     return math.atan2(y, x) if x or y else 0.0, math.atan2(z, math.hypot(x, y))
 
 
-def bounded_angle(value: float | str, name: str) -> float:
+def bounded_angle(value: object, name: str) -> float:
     angle = parse_angle(value, name)
     if abs(angle) > MAX_ANGLE:
         raise InputError(f"{name} is at most {MAX_ANGLE:g} rad either way, not {angle:g}")
+    return angle
+
+
+def read_angle(value: object, name: str) -> float:
+    """An angle as a user gave it, with a warning if it looks like degrees without their unit."""
+    angle = bounded_angle(value, name)
+    has_unit = isinstance(value, str) and split_quantity(value, ANGLE, name)[1]
+    if not has_unit and abs(angle) >= 7.5 and (4 * angle).is_integer():
+        logger.warning(
+            "%s %g is read as radians, which makes it %.4g pi. For degrees write %gdeg, and to "
+            "keep it write %grad.",
+            *(name, angle, angle / math.pi, angle, angle),
+        )
     return angle
 
 

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from taskseq_core.errors import InputError
-from taskseq_core.inputs import parse_angle, parse_length
+from taskseq_core.inputs import parse_length
+from taskseq_core.sequences.gate import read_angle
 from taskseq_core.sequences.sequence import Sequence, finite_numbers
 from taskseq_core.sequences.su2 import Complexes, Floats
 
@@ -31,7 +32,7 @@ class Beam:
         vars(self).update(
             waist=parse_length(self.waist, "waist"),
             centre=parse_length(self.centre, "centre"),
-            angle=parse_angle(self.angle, "the beam's angle"),
+            angle=read_angle(self.angle, "the beam's angle"),
         )
         if self.waist <= 0:
             raise InputError(f"waist must be positive, not {self.waist:g} m")

@@ -56,8 +56,8 @@ class Sequence:
     """Pulses exp(-i area (X cos phase + Y sin phase) / 2), first pulse first, in radians.
 
     A pulse of no area is dropped, and a negative area becomes a positive one at phase + pi. No
-    pulses at all is the identity. A tailored sequence names the `crosstalk` values that it was
-    made for, and where it leaves neighbour j with exp(-i z_j Z / 2), those `z_phases`.
+    pulses at all is the identity. One that was designed for given neighbours names their
+    `crosstalk`, and if it leaves neighbour j with exp(-i z_j Z / 2) on purpose, those `z_phases`.
     """
 
     areas: Floats
@@ -139,6 +139,11 @@ class Sequence:
     def infidelity(self, epsilon: ArrayLike, detuning: ArrayLike = 0.0) -> Floats:
         """1 - |tr U / 2|: how far a neighbour is from being left alone."""
         return su2.infidelity(su2.evolve(self.areas, self.phases, epsilon, detuning))
+
+    def z_phase(self, epsilon: ArrayLike, detuning: ArrayLike = 0.0) -> Floats:
+        """The z of the exp(-i z Z / 2) left on a neighbour, beyond its precession in the dark."""
+        made = su2.evolve(self.areas, self.phases, epsilon, detuning)
+        return su2.z_angle(su2.turned(made, -self.area * np.asarray(detuning, dtype=float)))
 
     def scaled(self, factor: float) -> "Sequence":
         """Every area times `factor`: what a neighbour with that crosstalk receives."""

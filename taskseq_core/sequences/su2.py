@@ -31,6 +31,17 @@ def inverse(pair: Pair) -> Pair:
     return pair[0].conjugate(), -pair[1]
 
 
+def turned(pair: Pair, angle: Any) -> Pair:
+    """The rotation, and after it exp(-i angle Z / 2)."""
+    factor = np.exp(-0.5j * angle)
+    return pair[0] * factor, pair[1] * factor.conjugate()
+
+
+def z_angle(pair: Pair) -> Floats:
+    """The z, from -pi to pi, of the exp(-i z Z / 2) that is nearest to the rotation."""
+    return 0.0 - np.angle(pair[0] ** 2)
+
+
 def pauli_part(pair: Pair) -> Floats:
     """The vector v of U = w - i v.sigma, along the last axis."""
     a, b = pair

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from cmath import phase
 from math import exp, pi
 
 import pytest
@@ -10,6 +11,9 @@ from sequences import oracle
 from taskseq_core import design
 from taskseq_core.analysis import read_result
 from taskseq_core.cli.main import main
+from taskseq_core.config.chain_settings import ChainSettings
+from taskseq_core.config.settings import Settings
+from taskseq_core.runner import shipped
 from taskseq_core.scans import Position
 from taskseq_core.sequences.files.formats import read_sequence
 
@@ -31,7 +35,8 @@ def test_the_table_sets_the_sequence_beside_the_plain_pulse(capsys):
     assert "duration/us 3.0000 1.0000" in lines
     assert "order 1 0" in lines
     assert "neighbour's infidelity 2.283 epsilon^4 1.2337 epsilon^2" in lines
-    assert "0.1 2.26e-04 1.23e-02 1.47e-05 2.45e-02" in lines
+    left = oracle.propagator(design("task1-tmin", pi), 0.1)[0, 0]
+    assert f"0.1 2.26e-04 1.23e-02 1.47e-05 2.45e-02 {-2 * phase(left):+.6f}" in lines
     assert "dark gaps add" in lines[-1]
 
 
@@ -83,13 +88,48 @@ def test_a_file_can_stand_for_the_family(capsys):
     assert fields["phases"] == pytest.approx(design("sk1", 1, 2, corpse=True).phases)
 
 
-def test_tailored_takes_its_crosstalk_from_a_position_scan(tmp_path, capsys):
-    write(tmp_path / "scan.h5", Ion().measure(Position("simple")))
-    words = "tailored --angle pi --free-z --from-scan scan.h5 --spacing 30um --neighbours 2"
+def test_crosstalk_from_a_position_scan_is_that_on_each_side_of_the_ion(tmp_path, capsys):
+    def field(position):
+        return exp(-(((position - 3) / 22.1) ** 2) / 2)
+
+    write(tmp_path / "scan.h5", Ion(beam_centre=3e-6).measure(Position("simple", shots=1000)))
+    words = "tailored --angle pi --free-z --pulses 7 --from-scan scan.h5 --spacing 40um"
     fields = fields_of(words, capsys)
-    expected = [exp(-((distance / 22.1) ** 2) / 2) for distance in (30, 60)]
-    assert fields["crosstalk"] == pytest.approx(expected, rel=0.1)
+    assert fields["crosstalk"] == pytest.approx([field(x) / field(0) for x in (-40, 40)], rel=0.04)
     assert fields["neighbour_inversion"][fields["epsilon"].index(fields["crosstalk"][0])] < 1e-18
+    at_the_end = fields_of(f"{words} --neighbours 0,1 --position 8um", capsys)
+    assert at_the_end["crosstalk"] == pytest.approx([field(48) / field(8)], rel=0.06)
+
+
+def test_best_prints_its_budget_and_analyze_finds_the_same(capsys):
+    lab = "--pi-time 5us --crosstalk 0.05,0.04 --neighbour-detuning -2kHz,3% --coherence-time 20ms"
+    assert main(f"design best --angle pi/2 {lab} --free-z --out gate.json".split()) == 0
+    lines = [line.split() for line in capsys.readouterr().out.splitlines()]
+    fields = fields_of(f"best --angle pi/2 {lab} --free-z --start gate.json", capsys)
+    assert main(f"analyze gate.json {lab} --format json".split()) == 0
+    analysed = json.loads(capsys.readouterr().out)
+
+    gate, neighbours = read_sequence("gate.json"), [(0.05, -0.02), (0.04, 0.03)]
+    wanted = oracle.rotation(pi / 2)
+    total = oracle.total_error(gate, wanted, neighbours, 0, 0.03, 2.5e-4, gate.z_phases)
+    assert [fields["total_error"], analysed["total_error"]] == pytest.approx([total] * 2, rel=5e-3)
+    assert ["total", "error", f"{total:.2e}", f"{fields['plain']['total_error']:.2e}"] in lines
+    assert [line[2] for line in lines if line[:2] == ["neighbour", "at"]] == ["0.05,", "0.04,"]
+
+
+def test_best_takes_an_ions_stored_calibrations(capsys, monkeypatch):
+    crosstalk = [[1, 0.05, 0], [0.03, 1, 0.06], [0, 0.04, 1]]
+    chain = ChainSettings((Settings(coherence_time=0.01),) * 3, crosstalk=crosstalk)
+    monkeypatch.setattr(shipped, "stored_chain", {"lab.py": chain}.get)
+    fields = fields_of("best --angle pi --ion 1 --device-db lab.py --free-z", capsys)
+    expected = design("best", pi, **chain.design_options(1))
+    assert fields["areas"] == expected.areas.tolist()
+    assert (fields["crosstalk"], fields["pi_time"]) == ([0.03, 0.06], 5e-6)
+
+
+def test_a_name_with_options_can_stand_for_the_family(capsys):
+    fields = fields_of("shortest(pulses=4,gapless) --angle 1 --pi-time 2us", capsys)
+    assert fields["areas"] == design("shortest", 1, pulses=4, pi_time=2e-6).areas.tolist()
 
 
 def test_every_family_and_a_file_scan_as_qutip_predicts(tmp_path):
@@ -131,6 +171,13 @@ def test_task1_waits_for_no_heavy_import():
         ("sk1 --angle pi --format json --out scan.h5", "must not be overwritten"),
         ("sk1 --angle pi --format json --out night-001.sqlite", "must not be overwritten"),
         ("sk1 --angle pi --from-scan a.h5 --spacing 5um", "--from-scan does not apply to sk1"),
+        ("sk1 --angle pi --ion 0", "--ion does not apply to sk1"),
+        ("best --angle pi --ion 0", "run CalibrateCrosstalk"),
+        ("best --angle pi --ion 0 --crosstalk 0.1", "--ion replaces --crosstalk"),
+        ("best --angle pi --device-db device_db.py", "--device-db goes with --ion"),
+        ("best --angle pi --from-scan a.h5 --spacing 5um --neighbours 0", "below and above"),
+        ("shortest(gapless) --angle pi", "gapless needs a pi time: give --pi-time"),
+        ("shortest(order=2) --angle pi --order 1", "--order is given twice"),
         ("tailored --angle pi --from-scan a.h5", "needs --spacing"),
         ("tailored --angle pi --crosstalk 0.1 --spacing 5um", "--spacing goes with --from-scan"),
         ("tailored --angle pi --crosstalk 0.1 --from-scan a.h5", "only one"),

@@ -59,3 +59,25 @@ def addressed_error(sequence, kind):
 
     ideal, slope = taylor(made, 2, 4 / sequence.area)
     return generator(ideal.conj().T @ slope)
+
+
+def total_error(sequence, wanted, neighbours=(), noise=0.0, doubt=0.0, dephasing=0.0, z_phases=()):
+    """The total error, with each mean taken on an even grid. `neighbours` are (epsilon, d).
+
+    `dephasing` is the pi time over T2. The two Gaussian factors are taken as one.
+    """
+
+    def mean(infidelity_at, spread):
+        steps = np.arange(-5.0, 6.0) if spread else np.zeros(1)
+        values = [infidelity_at(1 + spread * step) for step in steps]
+        return np.average(values, weights=np.exp(-(steps**2) / 2))
+
+    def disturbance(epsilon, d, z):
+        idle = rotation(d * sequence.area + z, (0, 0, 1))
+        spread = np.hypot(noise, doubt)
+        return mean(lambda f: infidelity(propagator(sequence, f * epsilon, d), idle), spread)
+
+    total = mean(lambda factor: infidelity(propagator(sequence, factor), wanted), noise)
+    for (epsilon, d), z in zip(neighbours, z_phases or [0] * len(neighbours), strict=True):
+        total += disturbance(epsilon, d, z)
+    return total + (1 + len(neighbours)) * sequence.area / np.pi * dephasing / 4

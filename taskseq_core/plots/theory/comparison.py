@@ -27,7 +27,10 @@ def comparison_figure(comparison: Comparison, pi_time: float | None, title: str)
     time.bar_label(bars, fmt="%.4g", padding=3, fontsize=8)
     time.margins(x=0.15)
     time.set_xlabel(f"duration ({unit})")
-    names = [textwrap.shorten(row.label, 70) + " (best)" * (row is best) for row in rows]
+    names = [
+        textwrap.shorten(row.label, 70, placeholder=" ...)") + " (best)" * (row is best)
+        for row in rows
+    ]
     time.set_yticks(places, names, fontsize=9, parse_math=False)
     time.get_yticklabels()[[row is best for row in rows].index(True)].set_fontweight("bold")
     time.set_ylim(len(rows) - 0.4, -0.6)
@@ -44,6 +47,6 @@ def comparison_figure(comparison: Comparison, pi_time: float | None, title: str)
         axes.bar_label(bars, labels, padding=3, fontsize=8, bbox={"color": "white", "pad": 0.5})
     for axes in (time, neighbour, addressed):
         axes.spines[["top", "right"]].set_visible(False)
-    lines = [textwrap.shorten(line, 150) for line in f"Theory. {title}".splitlines()]
+    lines = [textwrap.fill(line, 130, max_lines=2) for line in f"Theory. {title}".splitlines()]
     figure.suptitle("\n".join(lines), fontsize=11, parse_math=False)
     return figure

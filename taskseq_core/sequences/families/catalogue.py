@@ -9,10 +9,19 @@ from typing import Any
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.text import quote
+from taskseq_core.sequences.budget import Budget, Lab, budget_in
 from taskseq_core.sequences.families import classic
+from taskseq_core.sequences.families.best import best
 from taskseq_core.sequences.families.dilated import best_dilation
+from taskseq_core.sequences.families.entries import name_and_options
 from taskseq_core.sequences.families.maps import dilation, wrap_about
-from taskseq_core.sequences.families.options import OPTIONS, Options, read_options
+from taskseq_core.sequences.families.options import (
+    LAB_OPTIONS,
+    OPTIONS,
+    Options,
+    read_options,
+    read_switch,
+)
 from taskseq_core.sequences.families.searched import shortest, tailored
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.search.least_area import Progress
@@ -21,12 +30,13 @@ from taskseq_core.sequences.sequence import Sequence
 
 @dataclass(frozen=True)
 class Design:
-    """A sequence, the gate that it makes, and its seed's dilation if it has one."""
+    """A sequence, the gate that it makes, its seed's dilation, and the lab to judge it in."""
 
     sequence: Sequence
     gate: Gate
     lambdas: tuple[float, float] | None = None
     from_file: bool = False
+    lab: Lab | None = None
 
     @classmethod
     def of_file(cls, sequence: Sequence) -> "Design":
@@ -34,59 +44,36 @@ class Design:
         return cls(sequence, Gate.made_by(sequence).short_way(), from_file=True)
 
 
-Builder = Callable[[Options, Progress | None], Design]
-
-
-def plain_pulse(gate: Gate) -> Sequence:
-    """One pulse, with two more to tilt it if the axis is out of the plane."""
-    return _aimed(_pulse, gate) if gate.latitude else _pulse(gate.angle).advanced(gate.phase)
-
-
-def _pulse(angle: float) -> Sequence:
-    return Sequence([angle], [0])
-
-
-def _aimed(about_x: Callable[[float], Sequence], gate: Gate) -> Sequence:
-    """A sequence about X, moved to the gate's axis by a phase advance and two outer pulses."""
-    gate = gate.within_one_turn()
-    if not gate.angle:
-        return Sequence([], [])
-    # PB1 is chosen for its passband, which plain outer pulses would spoil.
-    outer = about_x if about_x is classic.pb1 else _pulse
-    sequence = about_x(gate.angle)
-    if gate.latitude and gate.short_way().angle:
-        tilt = outer(abs(gate.latitude)).advanced(math.copysign(math.pi / 2, gate.latitude))
-        sequence = tilt + sequence + tilt.advanced(math.pi)
-    return sequence.advanced(gate.phase)
+Builder = Callable[[Options, Progress], Design]
 
 
 def _closed_form(about_x: Callable[[float], Sequence]) -> Builder:
-    return lambda options, _: Design(_aimed(about_x, options.gate), options.gate)
+    return lambda options, _: Design(classic.aimed(about_x, options.gate), options.gate)
 
 
-def _searched(search: Callable[[Options, Progress | None], Sequence]) -> Builder:
+def _searched(search: Callable[[Options, Progress], Sequence]) -> Builder:
     return lambda options, progress: Design(search(options, progress), options.gate)
 
 
-def _ask1(options: Options, _: Progress | None) -> Design:
+def _ask1(options: Options, _: Progress) -> Design:
     lambdas = options.lambda_x, options.lambda_y
     sequence = dilation(*lambdas)(classic.sk1(math.tau)).advanced(options.phase)
     return Design(sequence, Gate.made_by(sequence), lambdas)
 
 
-def _task1(options: Options, _: Progress | None) -> Design:
-    inner = _ask1(replace(options, phase=0.0), None)
+def _task1(options: Options, progress: Progress) -> Design:
+    inner = _ask1(replace(options, phase=0.0), progress)
     gate = Gate(inner.gate.angle, *options.direction)
     return Design(wrap_about(inner.sequence, *options.direction), gate, inner.lambdas)
 
 
-def _dilated(order: int, minimise: str, options: Options, _: Progress | None) -> Design:
+def _dilated(order: int, minimise: str, options: Options, _: Progress) -> Design:
     """The best dilation of SK1 (order 1), for the angle as the paper takes it, or of NB1."""
     if order == 1:
-        best = best_dilation(classic.sk1(math.tau), options.gate, minimise)
+        found = best_dilation(classic.sk1(math.tau), options.gate, minimise)
     else:
-        best = best_dilation(classic.n2j(math.tau, order), options.gate.short_way(), minimise)
-    return Design(best.sequence, options.gate, (best.lambda_x, best.lambda_y))
+        found = best_dilation(classic.n2j(math.tau, order), options.gate.short_way(), minimise)
+    return Design(found.sequence, options.gate, (found.lambda_x, found.lambda_y))
 
 
 @dataclass(frozen=True)
@@ -102,7 +89,7 @@ class Family:
 
 _LAMBDAS = ("lambda_x", "lambda_y")
 _FAMILIES = {
-    "simple": Family(lambda options, _: Design(plain_pulse(options.gate), options.gate)),
+    "simple": Family(lambda options, _: Design(classic.plain_pulse(options.gate), options.gate)),
     "sk1": Family(_closed_form(classic.sk1)),
     "ask1": Family(_ask1, _LAMBDAS, ()),
     "task1": Family(_task1, _LAMBDAS),
@@ -117,8 +104,10 @@ _FAMILIES = {
         _searched(tailored),
         takes=("axis", "crosstalk", "free_z", "max_crosstalk", "infidelity", "pulses"),
     ),
+    "best": Family(_searched(best), takes=("axis", *LAB_OPTIONS, "start")),
 }
 FAMILIES = tuple(_FAMILIES)
+SEARCHED_FAMILIES = ("shortest", "tailored", "best")
 
 
 def family_name(text: object) -> str | None:
@@ -161,10 +150,23 @@ class DesignRequest:
     def read(
         cls, family: object, given: Mapping[str, object], spell: Callable[[str], str] = str
     ) -> "DesignRequest":
-        """Options that are None or False count as not given. `spell` writes an option's name."""
-        name = family_name(family)
+        """Options that are None or False count as not given. `spell` writes an option's name.
+
+        `family` may hold options of its own, as in `shortest(order=2, gapless)`.
+        """
+        bare, own = name_and_options(family.strip()) if isinstance(family, str) else (family, {})
+        name = family_name(bare)
         if name is None:
             raise unknown_family(family)
+        for option in own.keys() & {key for key, value in given.items() if value is not None}:
+            raise InputError(f"{spell(option)} is given twice: once in {quote(family)}")
+        given = {**given, **own}
+        if "gapless" in given:
+            if name not in SEARCHED_FAMILIES:
+                those = ", ".join(SEARCHED_FAMILIES)
+                raise InputError(f"gapless does not apply to {name}: it is for {those}")
+            if read_switch(given.pop("gapless"), "gapless") and given.get("pi_time") is None:
+                raise InputError(f"gapless needs a pi time: give {spell('pi_time')}")
         allowed = _FAMILIES[name].options
         for option in given.keys() - OPTIONS.keys():
             known = ", ".join(map(spell, allowed))
@@ -185,14 +187,21 @@ class DesignRequest:
             raise InputError(f"{name} needs {needs}")
         if name == "tailored":
             _check_tailoring(given, spell)
-        return cls(name, read_options(given, spell))
+        options = read_options(given, spell)
+        if name == "tailored" and "crosstalk" in given and not options.crosstalk:
+            raise InputError(f"{spell('crosstalk')} is empty: give one or more values")
+        return cls(name, options)
 
     def build(self, progress: Progress | None = None) -> Design:
-        made = _FAMILIES[self.family].build(self.options, progress)
-        sequence, label = made.sequence, self.family
-        if self.options.corpse:
+        options, label = self.options, self.family
+        made = _FAMILIES[self.family].build(options, progress or (lambda fraction, area: None))
+        sequence = made.sequence
+        if options.corpse:
             sequence, label = classic.with_corpse(sequence), f"{label}(corpse)"
-        return replace(made, sequence=replace(sequence, label=label))
+        left = [sequence.z_phase(one.crosstalk, one.detuning) for one in options.lab.neighbours]
+        z_phases = left if options.free_z else ()
+        sequence = Sequence(sequence.areas, sequence.phases, label, z_phases, options.crosstalk)
+        return replace(made, sequence=sequence, lab=options.lab if self.family == "best" else None)
 
 
 def design(
@@ -208,13 +217,29 @@ def design(
     Every family takes `corpse=True`, and all but ask1 take `axis=(x, y, z)` in place of `phase`.
 
     - ask1, task1: `lambda_x` and `lambda_y`, in place of `angle`.
-    - shortest: `order` (1 or 2), `pulses`, `robust` ("amplitude", "detuning" or both).
+    - shortest: `order` (1 to 4), `pulses`, `robust` ("amplitude", "detuning" or both).
     - tailored: `crosstalk` (a list) and `free_z`, or `max_crosstalk` and `infidelity`; `pulses`.
+    - best: `crosstalk`, `neighbour_detuning` (Hz, or text such as "3%"), `crosstalk_error`,
+      `amplitude_noise`, `coherence_time`, `free_z`, `amplitude_error`, `detuning`; and `start`,
+      an earlier answer to refine in place of a search.
 
-    Given `pi_time`, shortest and tailored keep their inner pulses long enough to play without
-    gaps. While they search they call `progress(fraction done, least area so far or None)`.
+    `family` may also be a name with options, as `compare` prints it: "shortest(order=2)".
+    Given `pi_time`, the last three keep their inner pulses long enough to play without gaps.
+    While they search they call `progress(fraction done, area of the best so far or None)`.
     Raises InputError for a request that is wrong, or for which no sequence was found.
     """
     is_default = isinstance(phase, int | float) and phase == 0
     given = {"angle": angle, "phase": None if is_default else phase, **options}
     return DesignRequest.read(family, given).build(progress).sequence
+
+
+def error_budget(sequence: Sequence, angle: float | str | None = None, **options: Any) -> Budget:
+    """The total error that `best` minimises, in its parts, for any sequence.
+
+    The options are those of `design("best", ...)`. With no `angle`, the gate that is wanted is
+    the one that the sequence makes.
+    """
+    checked = DesignRequest.read("best", {"angle": angle or 0.0, **options}).options
+    return budget_in(
+        checked.lab, sequence, Gate.made_by(sequence) if angle is None else checked.gate
+    )

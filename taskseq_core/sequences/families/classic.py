@@ -1,15 +1,16 @@
-"""Sequences known in closed form. Each makes a rotation about X by an angle from 0 to 2 pi.
+"""Sequences known in closed form. Each turns about X by 0 to 2 pi, and `aimed` moves its axis.
 
 Merrill et al. take SK1, NB1 and the N2j family from Wimperis (1994) and Brown et al. (2004).
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from taskseq_core.errors import InputError
-from taskseq_core.sequences.gate import Gate
+from taskseq_core.sequences.gate import Gate, read_angle
 from taskseq_core.sequences.sequence import Sequence, wrap_phases
 
 
@@ -42,7 +43,7 @@ def n2j(angle: float, order: int) -> Sequence:
         raise InputError(
             f"the N2j order is 2, 4 or 6, not {order} (order 8 takes over 100,000 pulses)"
         )
-    gate = Gate.about(angle).within_one_turn()
+    gate = Gate.about(read_angle(angle, "angle")).within_one_turn()
     weights = np.ones(1)
     for level in range(1, int(order) // 2):
         side = np.tile(weights, 4**level)
@@ -51,6 +52,29 @@ def n2j(angle: float, order: int) -> Sequence:
     areas = np.outer(weights, [math.pi, math.tau, math.pi]).ravel()
     loop = Sequence(areas, np.tile([f, -f, f], len(weights)))
     return (Sequence([gate.angle], [0]) + loop).advanced(gate.phase)
+
+
+def plain_pulse(gate: Gate) -> Sequence:
+    """One pulse, with two more to tilt it if the axis is out of the plane."""
+    return aimed(_pulse, gate) if gate.latitude else _pulse(gate.angle).advanced(gate.phase)
+
+
+def _pulse(angle: float) -> Sequence:
+    return Sequence([angle], [0])
+
+
+def aimed(about_x: Callable[[float], Sequence], gate: Gate) -> Sequence:
+    """A sequence about X, moved to the gate's axis by a phase advance and two outer pulses."""
+    gate = gate.within_one_turn()
+    if not gate.angle:
+        return Sequence([], [])
+    # PB1 is chosen for its passband, which plain outer pulses would spoil.
+    outer = about_x if about_x is pb1 else _pulse
+    sequence = about_x(gate.angle)
+    if gate.latitude and gate.short_way().angle:
+        tilt = outer(abs(gate.latitude)).advanced(math.copysign(math.pi / 2, gate.latitude))
+        sequence = tilt + sequence + tilt.advanced(math.pi)
+    return sequence.advanced(gate.phase)
 
 
 def with_corpse(sequence: Sequence) -> Sequence:

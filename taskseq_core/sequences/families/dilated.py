@@ -21,7 +21,7 @@ from taskseq_core.inputs import parse_number
 from taskseq_core.sequences import series
 from taskseq_core.sequences.families.brackets import find_minimum, find_root
 from taskseq_core.sequences.families.maps import PER_AXIS_ORDER, dilation, wrap_about
-from taskseq_core.sequences.gate import NEGLIGIBLE_ANGLE, Gate, direction
+from taskseq_core.sequences.gate import NEGLIGIBLE_ANGLE, Gate, direction, read_angle
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
 
@@ -243,4 +243,5 @@ def optimise_dilation(
     limit = parse_number(max_dilation, "max_dilation")
     if not 1 <= limit <= 20:
         raise InputError(f"max_dilation is from 1 to 20, not {limit:g}")
-    return best_dilation(seed, Gate.about(angle, *direction(axis)), minimise, limit)
+    gate = Gate.about(read_angle(angle, "angle"), *direction(axis))
+    return best_dilation(seed, gate, minimise, limit)

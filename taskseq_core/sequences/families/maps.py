@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_number
-from taskseq_core.sequences.gate import NEGLIGIBLE_ANGLE, Gate, bounded_angle, direction
+from taskseq_core.sequences.gate import NEGLIGIBLE_ANGLE, Gate, direction, read_angle
 from taskseq_core.sequences.sequence import Sequence, wrap_phases
 from taskseq_core.sequences.su2 import Floats
 
@@ -56,7 +56,7 @@ def dilation(x: float, y: float | None = None) -> Map:
 
 def rotation(angle: float, axis: ArrayLike = (0, 0, 1)) -> Map:
     """Turn the generators about an axis. About Z, this adds `angle` to every phase."""
-    angle = bounded_angle(angle, "angle")
+    angle = read_angle(angle, "angle")
     cross = np.cross(np.eye(3), Gate(0.0, *direction(axis)).axis)
     return Map(np.eye(3) + math.sin(angle) * cross + (1 - math.cos(angle)) * cross @ cross)
 

@@ -2,11 +2,9 @@
 
 import math
 from dataclasses import replace
-
-import numpy as np
+from functools import lru_cache, partial
 
 from taskseq_core.errors import InputError
-from taskseq_core.sequences import su2
 from taskseq_core.sequences.families import classic
 from taskseq_core.sequences.families.dilated import best_dilation
 from taskseq_core.sequences.families.options import MAX_FREE_PULSES, MAX_NEIGHBOURS, Options
@@ -15,7 +13,7 @@ from taskseq_core.sequences.search.conditions import Conditions
 from taskseq_core.sequences.search.least_area import LeastAreaSearch, Progress
 from taskseq_core.sequences.sequence import GAPLESS_PULSE_TIME, Sequence
 
-DEFAULT_PULSES = {1: 5, 2: 7}
+DEFAULT_PULSES = {1: 5, 2: 7, 3: 9, 4: 11}
 """For `shortest`, by order. Each kind of robustness adds two."""
 
 # Past these two limits a gate takes hundreds of turns, and the search's grids grow to match.
@@ -26,13 +24,15 @@ _REMEMBERED = 256
 _found: dict[tuple[Conditions, int | None], Sequence] = {}
 
 
-def _paper_sequences(gate: Gate) -> list[Sequence]:
-    """The paper's sequences for the gate, so that a search never does worse than they do."""
-    seeds = classic.sk1(math.tau), classic.n2j(math.tau, 2)
-    angle = gate.angle
+@lru_cache(maxsize=_REMEMBERED)
+def closed_forms(gate: Gate) -> list[Sequence]:
+    """The other families' sequences for the gate, so that no search does worse."""
+    sk1, nb1 = classic.sk1(math.tau), classic.n2j(math.tau, 2)
+    about_x = classic.sk1, partial(classic.n2j, order=2), classic.pb1
     return [
-        *(best_dilation(seed, gate, "area").sequence for seed in seeds),
-        *(Sequence([angle], [0]), classic.sk1(angle), classic.n2j(angle, 2), classic.pb1(angle)),
+        *(best_dilation(seed, gate, "area").sequence for seed in (sk1, nb1)),
+        classic.plain_pulse(gate),
+        *(classic.aimed(family, gate) for family in about_x),
     ]
 
 
@@ -40,7 +40,7 @@ def _no_solution(conditions: Conditions, tried: int, chosen: bool) -> InputError
     ways = []
     if tried < MAX_FREE_PULSES:
         ways.append(f"{'ask for' if chosen else 'allow'} more pulses (up to {MAX_FREE_PULSES})")
-    if conditions.order == 2:
+    if conditions.order > 1:
         ways.append("lower the order")
     if conditions.robust:
         ways.append("drop the robustness")
@@ -73,22 +73,28 @@ def _least_inner_area(pi_time: float, corpse: bool) -> float:
     return least
 
 
-def _solve(
-    options: Options, wanted: Conditions, pulses: int | None, progress: Progress | None
-) -> Sequence:
+def conditions_for(options: Options, wanted: Conditions) -> Conditions:
+    """`wanted`, the short way about an axis in the X-Z plane, and without gaps at the pi time."""
     gate = wanted.gate.short_way()
-    if not gate.angle:
-        return Sequence([], [])
     least = _least_inner_area(options.pi_time, options.corpse) if options.pi_time else 0.0
-    conditions = replace(
+    return replace(
         wanted,
         gate=Gate(gate.angle, 0.0, gate.latitude),
         least_inner_area=least,
         corpse=options.corpse and least > 0,
     )
+
+
+def _solve(
+    options: Options, wanted: Conditions, pulses: int | None, progress: Progress
+) -> Sequence:
+    gate = wanted.gate.short_way()
+    if not gate.angle:
+        return Sequence([], [])
+    conditions = conditions_for(options, wanted)
     if (conditions, pulses) not in _found:
-        search = LeastAreaSearch(conditions, pulses, _paper_sequences(conditions.gate))
-        sequence = search.run(progress or (lambda fraction, area: None))
+        search = LeastAreaSearch(conditions, pulses, closed_forms(conditions.gate))
+        sequence = search.run(progress)
         if sequence is None:
             raise _no_solution(conditions, pulses or search.most_tried, pulses is None)
         if len(_found) >= _REMEMBERED:
@@ -97,7 +103,7 @@ def _solve(
     return _found[conditions, pulses].advanced(gate.phase)
 
 
-def shortest(options: Options, progress: Progress | None) -> Sequence:
+def shortest(options: Options, progress: Progress) -> Sequence:
     """The least area found at a narrowband order."""
     pulses = options.pulses or DEFAULT_PULSES[options.order] + 2 * len(options.robust)
     return _solve(
@@ -105,7 +111,7 @@ def shortest(options: Options, progress: Progress | None) -> Sequence:
     )
 
 
-def tailored(options: Options, progress: Progress | None) -> Sequence:
+def tailored(options: Options, progress: Progress) -> Sequence:
     """The least area found that leaves given neighbours alone, or bounds their infidelity."""
     wanted = Conditions(
         options.gate,
@@ -114,7 +120,7 @@ def tailored(options: Options, progress: Progress | None) -> Sequence:
         max_crosstalk=options.max_crosstalk,
         infidelity=options.infidelity,
     )
-    if len(wanted.crosstalk) > 100 or len(wanted.imposed_crosstalk()) > MAX_NEIGHBOURS:
+    if len(wanted.imposed_crosstalk()) > MAX_NEIGHBOURS:
         raise InputError(
             f"tailored takes at most {MAX_NEIGHBOURS} different crosstalk values, not "
             f"{len(wanted.crosstalk)}: for more, bound the infidelity up to a maximum crosstalk"
@@ -124,9 +130,4 @@ def tailored(options: Options, progress: Progress | None) -> Sequence:
             f"crosstalk {nearest:g} is too near 1 to tell the ions apart: "
             f"the limit is {MAX_CROSSTALK}"
         )
-    sequence = _solve(options, wanted, options.pulses, progress)
-    z_phases = np.zeros(0)
-    if options.free_z:
-        diagonal = su2.evolve(sequence.areas, sequence.phases, options.crosstalk)[0]
-        z_phases = 0.0 - np.angle(diagonal**2)
-    return Sequence(sequence.areas, sequence.phases, "", z_phases, options.crosstalk)
+    return _solve(options, wanted, options.pulses, progress)

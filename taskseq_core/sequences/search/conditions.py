@@ -60,7 +60,7 @@ class Conditions:
         """How many equations there are. A bound counts as the two neighbours that it resembles."""
         neighbours = len(self.imposed_crosstalk()) * (2 if self.free_z else 3)
         bound = 6 if self.max_crosstalk else 0
-        return 3 + (0, 2, 3)[self.order] + 3 * len(self.robust) + neighbours + bound
+        return 3 + (0, 2, 3, 5, 6)[self.order] + 3 * len(self.robust) + neighbours + bound
 
     def least_areas(self, pulses: int) -> Floats:
         least = np.zeros(pulses)

@@ -16,6 +16,7 @@ Residuals = Callable[[Floats], tuple[Floats, Floats]]
 
 _LONGEST_STEP = 0.7
 _DISTANCE_WEIGHT = 5.0
+_FLOOR_WEIGHT = 3.0
 
 
 def _apply(matrices: Floats, vectors: Floats) -> Floats:
@@ -67,15 +68,17 @@ def make_feasible(
     return points, left
 
 
-def _update_hessians(inverse: Floats, step: Floats, change: Floats, expected: Floats) -> None:
-    """BFGS on the inverse Hessians, with Powell's damping to keep them positive.
-
-    `change` is how the gradient changed along `step`, and `expected` how it should have.
-    """
+def _damped(step: Floats, change: Floats, expected: Floats) -> Floats:
+    """How the gradient changed along `step`, with Powell's damping to keep BFGS positive."""
     seen, assumed = _dot(step, change), _dot(step, expected)
     weak = seen < 0.2 * assumed
     share = np.where(weak, 0.8 * assumed / np.maximum(assumed - seen, 1e-300), 1.0)[:, None]
-    change = share * change + (1 - share) * expected
+    return share * change + (1 - share) * expected
+
+
+def _update_hessians(inverse: Floats, step: Floats, change: Floats, expected: Floats) -> None:
+    """BFGS on the inverse Hessians. The gradient should have changed by `expected`."""
+    change = _damped(step, change, expected)
     seen = _dot(step, change)
     weight = np.where(seen > 1e-22, 1 / np.maximum(seen, 1e-22), 0.0)
     mapped = _apply(inverse, change)
@@ -134,6 +137,58 @@ def descend(
             points, values, slopes, inverse, radius, active = (
                 array[going] for array in (points, values, slopes, inverse, radius, active)
             )
+        if not len(active):
+            break
+    return finished
+
+
+def least_squares(residuals: Residuals, points: Floats, scale: float, steps: int) -> Floats:
+    """Minimise the sum of the squared residuals, whose least is about `scale`.
+
+    Some residuals are thousands of times as steep as others, which makes narrow, curved valleys,
+    and the shallow ones do not vanish. Gauss-Newton steps creep along such a valley. So BFGS adds
+    the curvature that they leave out, and a point is judged by the floor of the valley beside it.
+    """
+    size = points.shape[1]
+    identity = np.eye(size)
+
+    def survey(points: Floats) -> list[Floats]:
+        values, slopes = residuals(points)
+        transposed = slopes.swapaxes(1, 2)
+        gram, gradient = transposed @ slopes, _apply(transposed, values)
+        down = -_solve(gram.copy(), gradient[..., None], _FLOOR_WEIGHT * scale)[..., 0]
+        floor = _dot(values, values) + _dot(gradient, down)
+        return [points, values, slopes, gram, gradient, down, floor]
+
+    finished, active = points.copy(), np.arange(len(points))
+    state = survey(points.copy())
+    curvature = np.tile(0.3 * scale * identity, (len(points), 1, 1))
+    radius = np.full(len(points), _LONGEST_STEP)
+    for _ in range(steps):
+        points, values, slopes, gram, gradient, down, floor = state
+        step = -_solve(gram + curvature, gradient[..., None], 1e-6 * scale)[..., 0]
+        expected = values + _apply(slopes, step)
+        gain, length = -_dot(step, gradient), np.sqrt(_dot(step, step)) + 1e-300
+        step *= (np.minimum(radius, length) / length)[:, None]
+        length = np.minimum(radius, length)
+        trial = survey(points + step)
+
+        change = _apply((trial[2] - slopes).swapaxes(1, 2), expected)
+        assumed = _apply(curvature, step)
+        change = _damped(step, change, assumed)
+        for vector, sign in ((change, 1), (assumed, -1)):
+            weight = sign / np.maximum(_dot(step, vector), 1e-300)
+            curvature += (weight[:, None] * vector)[:, :, None] * vector[:, None, :]
+
+        better = trial[-1] < floor
+        for old, new in zip(state, trial, strict=True):
+            old[better] = new[better]
+        radius = np.where(better, np.clip(2 * length, radius, _LONGEST_STEP), 0.35 * length)
+        finished[active] = points + down
+        going = (gain > 1e-6 * floor) & (radius > 1e-5)
+        if not going.all():
+            state = [array[going] for array in state]
+            curvature, radius, active = curvature[going], radius[going], active[going]
         if not len(active):
             break
     return finished

@@ -52,10 +52,38 @@ def _polygon(areas: Floats, phases: Floats, order: int) -> Iterator[Block]:
     sides = areas * heading
     gap, changes = sides.sum(axis=0), np.concatenate([heading, 1j * sides])
     yield np.array([gap.real, gap.imag]) / 2, np.array([changes.real, changes.imag]) / 2
-    if order == 2:
+    if order >= 2:
         before = np.cumsum(sides, axis=0) - sides
         lever = np.tile((2 * before + sides - gap).conj(), (2, 1))
         yield (before.conj() * sides).imag.sum(axis=0)[None] / 8, (lever * changes).imag[None] / 8
+
+
+def _higher_terms(areas: Floats, phases: Floats, order: int) -> Iterator[Block]:
+    """The terms in epsilon^3 and epsilon^4 of a neighbour's propagator (a, b) vanish.
+
+    Even powers belong to a and odd ones to b, so one series holds both. Along its second axis,
+    entry 0 is the value, and each other has one pulse replaced by a derivative of that pulse.
+    """
+    pulses, starts = areas.shape
+    series = np.zeros((order + 1, 1 + 2 * pulses, starts), dtype=complex)
+    series[0] = 1
+    for pulse, (area, phase) in enumerate(zip(areas, phases, strict=True)):
+        before, heading = series.copy(), -1j * np.exp(1j * phase)
+        varied = [1 + pulse, 1 + pulses + pulse]
+        series[:, varied] = 0
+        for power in range(1, order + 1):
+            slope = (
+                (area / 2) ** (power - 1) / (2 * math.factorial(power - 1)) * (-1) ** (power // 2)
+            )
+            term = np.tile(slope * area / power, (1 + 2 * pulses, 1)).astype(complex)
+            term[varied] = slope, 1j * term[0] * (power % 2)
+            term *= heading if power % 2 else 1
+            for earlier in range(order + 1 - power):
+                factor = -term.conj() if power % 2 and earlier % 2 else term
+                series[earlier + power] += factor * before[earlier]
+    # The scales keep each equation about as steep as those of the polygon.
+    for rows in [series[3].real / 4, series[3].imag / 4, series[-1].imag / 12][: order - 1]:
+        yield rows[None, 0], rows[None, 1:]
 
 
 def _neighbours(areas: Floats, phases: Floats, crosstalk: Floats) -> tuple[Floats, Floats]:
@@ -117,6 +145,8 @@ class Equations:
         yield pauli_slopes(su2.multiply(self._undo_gate, frame.total), frame.generators())
         if conditions.order:
             yield from _polygon(areas, phases, conditions.order)
+        if conditions.order > 2:
+            yield from _higher_terms(areas, phases, conditions.order)
         for name in conditions.robust:
             error, slopes = (
                 frame.amplitude_error() if name == "amplitude" else frame.detuning_error()

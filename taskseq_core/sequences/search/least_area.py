@@ -14,11 +14,12 @@ from taskseq_core.sequences.search.conditions import Conditions
 from taskseq_core.sequences.search.descent import descend, make_feasible
 from taskseq_core.sequences.search.equations import Equations, InfidelityBall
 from taskseq_core.sequences.search.polish import polish
+from taskseq_core.sequences.search.variation import varied
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
 
 Progress = Callable[[float, float | None], None]
-"""Told the fraction of the search that is done, and the least area so far if there is one."""
+"""Told the fraction of the search that is done, and the best area so far if there is one."""
 
 _PULSE_COUNTS = (2, 3, 4, 5, 6, 7, 8, 9, 11, 13, 16, 20, 24, 28, 32)
 _PARENTS = 10
@@ -62,35 +63,16 @@ class LeastAreaSearch:
         areas = equations.least + self._random.uniform(0.3, 1.7, shape) * totals / equations.pulses
         return areas, self._random.uniform(0, math.tau, shape)
 
-    def _varied(self, parent: Sequence, pulses: int) -> tuple[list[float], list[float]]:
-        areas, phases, random = parent.areas.tolist(), parent.phases.tolist(), self._random
-        removed = min(int(random.integers(3)), len(areas) - 1)
-        for _ in range(max(len(areas) - pulses, removed)):
-            index = min(random.integers(len(areas), size=2).tolist(), key=areas.__getitem__)
-            area, _ = areas.pop(index), phases.pop(index)
-            areas[max(index - 1, 0)] += area * random.random()
-        while len(areas) < pulses:
-            if random.random() < 0.7:
-                index = max(random.integers(len(areas), size=2).tolist(), key=areas.__getitem__)
-                share, bend = random.uniform(0.2, 0.8), random.normal() * 2 / pulses
-                areas[index : index + 1] = share * areas[index], (1 - share) * areas[index]
-                phases[index : index + 1] = phases[index] - bend, phases[index] + bend
-            else:
-                index = int(random.integers(len(areas) + 1))
-                areas.insert(index, random.uniform(0.1, 1.0) * parent.area / pulses)
-                phases.insert(index, random.uniform(0, math.tau))
-        return areas, phases
-
     def _rough_minima(self, pulses: int, random_share: float) -> list[Sequence]:
         """Rough local minima from one batch of starts, shortest first."""
         equations = Equations(self.conditions, pulses, self._ball)
         size = 2 * pulses + (3 * len(self._ball.nodes) if self._ball else 0)
         count = int(np.clip(_EFFORT / size**1.5, 24, 26 * self.conditions.count()))
         parents = self._rough + [sequence for sequence in self.known if len(sequence) <= pulses]
-        varied = round(count * (1 - random_share)) if parents else 0
+        offspring = round(count * (1 - random_share)) if parents else 0
         areas, phases = self._random_starts(count, equations)
-        for row in range(varied):
-            areas[row], phases[row] = self._varied(parents[row % len(parents)], pulses)
+        for row in range(offspring):
+            areas[row], phases[row] = varied(parents[row % len(parents)], pulses, self._random)
         tolerance = min(1e-3, 1e-2 * self.conditions.gate.angle)
         if self._ball:
             tolerance = min(tolerance, self._ball.radius / 3)

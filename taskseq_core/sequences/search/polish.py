@@ -1,30 +1,14 @@
 """Turns a rough solution into a sequence that meets its conditions to rounding."""
 
-import math
-
 import numpy as np
 
 from taskseq_core.sequences.search.conditions import Conditions, infidelity_peaks
 from taskseq_core.sequences.search.descent import descend, make_feasible
 from taskseq_core.sequences.search.equations import Equations, InfidelityBall
+from taskseq_core.sequences.search.variation import tidied
 from taskseq_core.sequences.sequence import Sequence, wrap_phases
 
 _EXCHANGES = 7
-
-
-def _tidied(sequence: Sequence) -> Sequence:
-    """Without the pulses that have all but vanished, and with runs of one phase joined."""
-    areas: list[float] = []
-    phases: list[float] = []
-    for area, phase in zip(sequence.areas.tolist(), sequence.phases.tolist(), strict=True):
-        if area < 1e-5 * sequence.area:
-            continue
-        if areas and abs(math.remainder(phase - phases[-1], math.tau)) < 1e-3:
-            areas[-1] += area
-        else:
-            areas.append(area)
-            phases.append(phase)
-    return Sequence(areas, phases)
 
 
 def _converged(conditions: Conditions, ball: InfidelityBall | None, rough: Sequence) -> Sequence:
@@ -77,10 +61,10 @@ def _standard_twin(conditions: Conditions, sequence: Sequence) -> Sequence:
 
 def polish(conditions: Conditions, ball: InfidelityBall | None, rough: Sequence) -> Sequence | None:
     """The exact sequence near `rough`, or None if there is none."""
-    sequence = _exact(conditions, ball, _tidied(rough))
-    if sequence is None and len(_tidied(rough)) < len(rough):
+    sequence = _exact(conditions, ball, tidied(rough))
+    if sequence is None and len(tidied(rough)) < len(rough):
         sequence = _exact(conditions, ball, rough)
-    while sequence is not None and len(tidy := _tidied(sequence)) < len(sequence):
+    while sequence is not None and len(tidy := tidied(sequence)) < len(sequence):
         if (fewer := _exact(conditions, ball, tidy)) is None:
             break
         sequence = fewer

@@ -33,10 +33,15 @@ class TogglingFrame:
     """The Z axis before each pulse, and after the last."""
 
     @classmethod
-    def of(cls, turns: Floats, phases: Floats) -> "TogglingFrame":
-        """From arrays that broadcast to (pulses, ...)."""
+    def of(cls, turns: Floats, phases: Floats, slips: Floats | None = None) -> "TogglingFrame":
+        """From arrays that broadcast to (pulses, ...). `slips` are detunings times durations."""
         axis = np.exp(1j * phases)
-        cosines, sines = np.cos(turns / 2), np.sin(turns / 2) * (-1j * axis)
+        if slips is None:
+            cosines, sines = np.cos(turns / 2), np.sin(turns / 2) * (-1j * axis)
+        else:
+            angle = np.sqrt(turns**2 + slips**2 + 1e-300)
+            share = np.sin(angle / 2) / angle
+            cosines, sines = np.cos(angle / 2) - 1j * (share * slips), share * turns * (-1j * axis)
         a = np.ones((len(sines) + 1, *sines.shape[1:]), dtype=complex)
         b = np.zeros_like(a)
         for pulse, step in enumerate(zip(cosines, sines, strict=True)):

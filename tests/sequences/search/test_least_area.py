@@ -51,6 +51,7 @@ def designed(family, angle, **options):
         ("shortest", pi, {"pulses": 24}, 7.666),
         ("shortest", pi / 4, {"order": 2}, 6.630),
         ("shortest", pi, {"order": 2}, 11.696),
+        ("shortest", pi, {"order": 4, "pulses": 9}, 28.275),
         ("shortest", pi, {"robust": "amplitude"}, 13.902),
         ("shortest", pi / 2, {"robust": "detuning"}, 12.507),
         ("tailored", pi / 2, {"crosstalk": [0.2], "pulses": 5}, 9.538),
@@ -165,9 +166,9 @@ def test_peaks_between_grid_points_are_found():
 
 
 def test_the_derivatives_are_exact():
-    conditions = Conditions(Gate(1.0, 0.0, 0.3), 2, ("amplitude", "detuning"), (0.1, 0.25, 0.4))
+    conditions = Conditions(Gate(1.0, 0.0, 0.3), 4, ("amplitude", "detuning"), (0.1, 0.25, 0.4))
     equations = Equations(conditions, 4, InfidelityBall.of(np.array([0.1, 0.3]), 1e-2))
     point = np.random.default_rng(1).uniform(0.3, 2, (1, 14))
     steps = 1e-6 * np.eye(14)
     differences = (equations(point + steps)[0] - equations(point - steps)[0]) / 2e-6
-    assert equations(point)[1][0] == pytest.approx(differences.T, abs=1e-6)
+    assert equations(point)[1][0] == pytest.approx(differences.T, rel=1e-7, abs=1e-6)
