@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+from taskseq_core.config.identity import core_name, is_simulated
 from taskseq_core.config.roles import ADDRESSING, DeviceDb, find
 from taskseq_core.errors import InputError
 
@@ -111,7 +112,8 @@ def find_trap(db: DeviceDb) -> Trap:
         dac = find(db, name)
         if dac.kind != "Zotino" or not dac.arguments.get("ldac_device"):
             raise InputError(f"{name!r} in {where} must be a Zotino with an ldac_device")
-    return trap
+    # A simulated ion is at no risk, and nobody should confirm a table only to rehearse.
+    return replace(trap, confirmed=True) if is_simulated(core_name(db)) else trap
 
 
 def check_keys(entry: Mapping[str, Any], known: Collection[str], where: str) -> None:

@@ -11,7 +11,7 @@ from typing import Any, Protocol
 from taskseq_core.config import options, roles
 from taskseq_core.config.chain import Chain, check_ion, read_chain
 from taskseq_core.config.chain_settings import MATRICES, ChainSettings, split_name
-from taskseq_core.config.identity import settings_group
+from taskseq_core.config.identity import ask_own_core, settings_group
 from taskseq_core.config.numbers import Lookup
 from taskseq_core.config.settings import Settings
 from taskseq_core.errors import InputError
@@ -72,11 +72,13 @@ def load_settings(
     return settings_from(db, channel, values | overrides)
 
 
-def load_chain(environment: Source) -> ChainSettings:
+def load_chain(environment: Source, **overrides: Any) -> ChainSettings:
     """Every ion's settings, and what is measured of the chain."""
     ions, read = read_chain(environment.get_device_db()).ions, _reader(environment)
     return ChainSettings(
-        tuple(load_settings(environment, roles.ADDRESSING, ion) for ion in range(ions)),
+        tuple(
+            load_settings(environment, roles.ADDRESSING, ion, **overrides) for ion in range(ions)
+        ),
         **{name: read(f"chain.{name}") for name in MATRICES},
     )
 
@@ -126,6 +128,7 @@ def first_ion(db: roles.DeviceDb, chain: Chain, channel: str) -> int | None:
 
 def _reader(environment: Source) -> Callable[[str], Any]:
     """Reads the datasets of the lab's calibrations, by their names within the group."""
+    ask_own_core(environment)
     group = settings_group(environment.get_device_db())
 
     def read(key: str) -> Any:

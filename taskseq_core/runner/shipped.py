@@ -101,8 +101,10 @@ def stored_lab(device_db: dict[str, Any], folder: Path = Path()) -> "Source":
 
 def stored_chain(given: str | None) -> "ChainSettings":
     """The calibrations of the lab with this device_db file: from its folder, or else from this."""
+    from taskseq_core.config.identity import ask_core
     from taskseq_core.config.store import load_chain
 
     path = device_db_path(given)
     folder = path.parent if given and any(path.parent.glob(f"{DATASET_FILE.stem}.*")) else Path()
-    return load_chain(stored_lab(load_device_db(path), folder))
+    ask_core(device_db := load_device_db(path))
+    return load_chain(stored_lab(device_db, folder))
