@@ -4,6 +4,9 @@ from taskseq_core.scans.calibrations.detection import Detection
 from taskseq_core.scans.calibrations.frequency import Frequency
 from taskseq_core.scans.calibrations.latency import Latency
 from taskseq_core.scans.calibrations.rabi import Rabi
+from taskseq_core.scans.chain.benchmark import Benchmark
+from taskseq_core.scans.chain.crosstalk import Crosstalk
+from taskseq_core.scans.chain.detunings import Detunings
 from taskseq_core.scans.gates import resolve_gates
 from taskseq_core.scans.gates.inversion import Inversion
 from taskseq_core.scans.gates.position import Position
@@ -24,7 +27,10 @@ EXPERIMENTS: dict[str, type[Request]] = {
 __all__ = [
     "EXPERIMENTS",
     "Axis",
+    "Benchmark",
+    "Crosstalk",
     "Detection",
+    "Detunings",
     "Frequency",
     "Inversion",
     "Latency",
