@@ -1,30 +1,26 @@
 """Hands events to the chips, in time order, and remembers what a stretch of DMA did.
 
 A scan plays the same trace again and again on chips in the same state. What the chips then tell
-the optics is the same each time, so it is decoded once and replayed. The optics and the ion are
-never skipped.
+the optics is the same each time, so it is decoded once and replayed.
 """
 
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from random import Random
 
+from taskseq_core.bench.chips.ad9910 import Ad9910
 from taskseq_core.bench.chips.spi import Spi
 from taskseq_core.bench.chips.ttl import Ttl
-from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.physics.optics import Change, Optics
+from taskseq_core.bench.error import BenchError, BusyError
+from taskseq_core.bench.physics.optics import Optics, Passage
 from taskseq_core.bench.wiring import Wiring
 
 _MAX_OUTCOMES = 64
 
-
-class Event(NamedTuple):
-    """An RTIO output event. `data` is unsigned."""
-
-    time_mu: int
-    channel: int
-    address: int
-    data: int
+Event = tuple[int, int, int, int]  # an RTIO output's time, channel, address and unsigned data
+# Hears the kind and the description of an event that hardware would log and drop.
+Complaint = Callable[[str, str], None]
 
 
 @dataclass(eq=False)
@@ -33,86 +29,127 @@ class Stretch:
 
     events: list[Event]
     # For the chips' state before it and its offset in the RTIO cycle: what it did, and left.
-    outcomes: dict[tuple[str, int], tuple[list[Change], str]] = field(default_factory=dict)
+    outcomes: dict[tuple[str, int], tuple[Passage, str]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.last_mu = self.events[-1][0]
 
     def at(self, start_mu: int) -> list[Event]:
-        return [Event(start_mu + event[0], *event[1:]) for event in self.events]
+        return [(start_mu + time_mu, *rest) for time_mu, *rest in self.events]  # type: ignore[misc]
 
 
 class Crate:
     """The chips, behind one door."""
 
-    def __init__(self, wiring: Wiring, optics: Optics) -> None:
+    def __init__(self, wiring: Wiring, optics: Optics, complain: Complaint) -> None:
         self.wiring = wiring
+        self.states = {name: chip.state for name, chip in wiring.chips.items()}
         self._optics = optics
+        self._complain = complain
+        self._writers = {channel: port.write for channel, port in wiring.ports.items()}
         self._buses = [port for port in wiring.ports.values() if isinstance(port, Spi)]
         self._busy_until_mu = 0
         self._snapshot: str | None = None  # the present state, when it is known as text
         self._chips_behind = False  # whether the chips have yet to be given that state
-        self.restore(self.snapshot(), 0)
+        self.restore(self.snapshot(), 0, 0.0)
 
     def snapshot(self) -> str:
         """The state of every chip, as JSON."""
         if self._snapshot is None:
-            self._snapshot = json.dumps([vars(state) for state in self.wiring.states])
+            self._snapshot = json.dumps({name: vars(state) for name, state in self.states.items()})
         return self._snapshot
 
-    def restore(self, snapshot: str, time_mu: int) -> None:
+    def restore(self, snapshot: str, time_mu: int, position: float | None) -> None:
         """Take on a state, such as one that another process left, and show it to the optics."""
         self._snapshot, self._chips_behind = snapshot, True
-        self._catch_up()
+        self._open()
+        self._optics.restart(time_mu, position)
+        self.reset()
         for announce in self.wiring.announcers:
             announce(time_mu)
+        # All this was so long ago that no latency is left.
+        self._optics.pending = [(time_mu, *change[1:]) for change in self._optics.pending]  # type: ignore[misc]
+        self._optics.advance(time_mu)
 
-    def execute(self, events: list[Event]) -> None:
-        """Carry out events that are in time order."""
-        self._catch_up()
-        self._snapshot = None
-        ports = self.wiring.ports
-        for event in self._without_replaced(events):
+    def scramble(self, random: Random, time_mu: int) -> None:
+        """Be as other experiments might have left the chips."""
+        self._open()
+        for chip in self.wiring.chips.values():
+            chip.scramble(random)
+        self.restore(self.snapshot(), time_mu, self._optics.scene.position)
+
+    def reset(self) -> None:
+        """The RTIO system is reset: inputs are closed, and SPI frames are cut short."""
+        self._optics.close_gates()
+        if self.wiring.camera:
+            self.wiring.camera.reset()
+        self.abandon_frames()
+
+    def abandon_frames(self, everywhere: bool = False) -> None:
+        """End the SPI frames that are under way. With `everywhere`, each beam's AD9910 had one."""
+        self._open()
+        for bus in self._buses:
+            bus.abandon()
+        for chip in self.wiring.chips.values() if everywhere else ():
+            if isinstance(chip, Ad9910) and chip.output:
+                chip.state.mid_word = True
+
+    def execute(self, events: list[Event], start_mu: int = 0) -> None:
+        """Carry out events that are in time order, and timed from `start_mu`."""
+        self._open()
+        if len({(event[0] + start_mu >> 3) << 24 | event[1] for event in events}) < len(events):
+            events = self._without_rivals(events, start_mu)
+        writers = self._writers
+        for time_mu, channel, address, data in events:
             try:
-                ports[event.channel].write(event.time_mu, event.address, event.data)
+                writers[channel](start_mu + time_mu, address, data)
+            except BusyError as error:
+                self._report("busy error", start_mu + time_mu, channel, f": {error}")
             except BenchError as error:
-                raise self._error(event, error) from None
+                where = f"{self.wiring.describe(channel)} at {start_mu + time_mu} mu"
+                raise BenchError(f"{where}: {error}") from None
         self._busy_until_mu = max((bus.busy_until_mu for bus in self._buses), default=0)
 
     def play(self, stretch: Stretch, start_mu: int) -> None:
         """Carry out a stretch that no other event falls within."""
-        pending = self._optics.pending
         key = (self.snapshot(), start_mu & 7)
         idle = self._busy_until_mu <= start_mu
-        if idle and key in stretch.outcomes:
-            changes, self._snapshot = stretch.outcomes[key]
+        if idle and (outcome := stretch.outcomes.get(key)):
+            passage, self._snapshot = outcome
             self._chips_behind = True
-            pending += [(start_mu + time_mu, change, value) for time_mu, change, value in changes]
-            return
-        known = len(pending)
-        events = stretch.at(start_mu)
-        self.execute(events)
-        ends_idle = self._busy_until_mu <= events[-1].time_mu
-        if idle and ends_idle and len(stretch.outcomes) < _MAX_OUTCOMES:
+        else:
+            pending, known = self._optics.pending, len(self._optics.pending)
+            self.execute(stretch.events, start_mu)
             changes = [(time - start_mu, change, value) for time, change, value in pending[known:]]
-            stretch.outcomes[key] = (changes, self.snapshot())
+            del pending[known:]
+            passage = Passage.of(changes, (start_mu + stretch.last_mu | 7) - start_mu)
+            ends_idle = self._busy_until_mu <= start_mu + stretch.last_mu + 8
+            if idle and ends_idle and len(stretch.outcomes) < _MAX_OUTCOMES:
+                stretch.outcomes[key] = (passage, self.snapshot())
+        self._optics.play(passage, start_mu)
 
-    def _catch_up(self) -> None:
+    def _open(self) -> None:
+        """Bring the chips up to date, for them to be changed."""
         if self._chips_behind and self._snapshot:
-            for state, values in zip(self.wiring.states, json.loads(self._snapshot), strict=True):
-                vars(state).update(values)
-        self._chips_behind = False
+            for name, values in json.loads(self._snapshot).items():
+                for key, value in values.items():
+                    setattr(self.states[name], key, value)
+        self._snapshot, self._chips_behind = None, False
 
-    def _without_replaced(self, events: list[Event]) -> list[Event]:
+    def _without_rivals(self, events: list[Event], start_mu: int) -> list[Event]:
         """A channel takes one event in each cycle. Only a TTL lets a later one replace it."""
         kept: dict[tuple[int, int], Event] = {}
         for event in events:
-            slot = (event.channel, event.time_mu >> 3)
-            if (rival := kept.get(slot)) and not (
-                isinstance(self.wiring.ports[event.channel], Ttl) and rival[:3] == event[:3]
+            time_mu, channel = start_mu + event[0], event[1]
+            rival = kept.get((channel, time_mu >> 3))
+            if not rival or (
+                isinstance(self.wiring.ports[channel], Ttl) and rival[:3] == event[:3]
             ):
-                raise self._error(
-                    event, f"collision with its event at {rival.time_mu} mu, in the same 8 ns cycle"
-                )
-            kept[slot] = event
+                kept[channel, time_mu >> 3] = event
+            else:
+                cause = f" with its event at {start_mu + rival[0]} mu, in the same 8 ns cycle"
+                self._report("collision", time_mu, channel, cause)
         return list(kept.values())
 
-    def _error(self, event: Event, cause: object) -> BenchError:
-        return BenchError(f"{self.wiring.describe(event.channel)} at {event.time_mu} mu: {cause}")
+    def _report(self, kind: str, time_mu: int, channel: int, cause: str) -> None:
+        self._complain(kind, f"{self.wiring.describe(channel)} at {time_mu} mu: {kind}{cause}")

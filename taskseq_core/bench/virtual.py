@@ -3,15 +3,15 @@
 import copy
 import os
 from contextlib import suppress
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NoReturn
 
 from taskseq_core.bench.error import BenchError
+from taskseq_core.bench.matching import described, matching_truth, with_tones
 from taskseq_core.bench.truth import Faults, Truth
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
-from taskseq_core.errors import InputError
 
 _CORE_MODULE = "taskseq_core.bench.core"
 
@@ -28,7 +28,7 @@ def make_virtual(
 ) -> dict[str, Any]:
     """A copy of `device_db` with the bench as its core, and no controller left to connect to.
 
-    The bench is wired as the database's roles say. With no `truth`, its optics are such that the
+    The bench is wired as the database describes. With no `truth`, its optics are such that the
     database's starting settings are right. With a `state_file`, its registers, clock and ion
     outlive the process, so that one experiment finds what another left. `max_speed` slows it to
     that many times real time, for watching. `record` keeps every event and light pulse.
@@ -37,11 +37,14 @@ def make_virtual(
     for name, entry in virtual.items():
         if isinstance(entry, dict) and str(entry.get("type")).startswith("controller"):
             virtual[name] = _local(__name__, "Absent", name=name)
+    shot, chain = described(device_db)
+    if chain.camera and not chain.camera.regions:
+        virtual[chain.camera.device] = _local(__name__, "CameraController")
     core = roles.find_core(device_db)
     virtual[core.name] = _local(
         _CORE_MODULE,
         "Core",
-        truth=asdict(truth or _matching_truth(device_db)),
+        truth=asdict(with_tones(truth or matching_truth(device_db), shot)),
         faults=asdict(faults or Faults()),
         seed=seed,
         state_file=state_file and str(Path(state_file).resolve()),
@@ -64,21 +67,26 @@ def is_virtual(device_db: roles.DeviceDb) -> bool:
     return roles.find(device_db, "core").module == _CORE_MODULE
 
 
-def _matching_truth(device_db: roles.DeviceDb) -> Truth:
-    try:
-        given = lab_options.starting_settings(device_db, roles.ADDRESSING)
-        values = {entry.name: given[entry.name] for entry in fields(Truth) if entry.name in given}
-        if "bright_counts" in given:
-            dark, time = given.get("dark_counts", 1.0), given.get("detection_time", 1e-3)
-            values["bright_rate"] = (given["bright_counts"] - dark) / time
-            values["background_rate"] = dark / time
-        return Truth(**values)
-    except (InputError, TypeError, ZeroDivisionError):
-        return Truth()  # the experiment will say what is wrong with the settings
-
-
 def _local(module: str, kind: str, **arguments: Any) -> dict[str, Any]:
     return {"type": "local", "module": module, "class": kind, "arguments": arguments}
+
+
+class CameraController:
+    """Stands where the controller of the chain's camera was."""
+
+    def __init__(self, dmgr: Any) -> None:
+        self._machine = dmgr.get("core").machine
+        self._camera = self._machine.crate.wiring.camera
+
+    def arm(self, frames: int, exposure: float) -> None:
+        """Forget old frames, and keep so many new ones. The trigger sets the exposure."""
+        self._machine.catch_up()
+        self._camera.frames, self._camera.wanted = [], frames
+
+    def fetch(self) -> list[list[int]]:
+        """Each ion's count in each frame since `arm`."""
+        self._machine.catch_up()
+        return list(self._camera.frames)
 
 
 class Absent:

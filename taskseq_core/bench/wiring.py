@@ -1,26 +1,30 @@
-"""Builds the crate that a device database describes, and plugs its roles into the optics."""
+"""Builds the crate that a device database describes."""
 
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
-from taskseq_core.bench.chips.ad9910 import Ad9910, Output
+from taskseq_core.bench.chips.ad9910 import Ad9910
+from taskseq_core.bench.chips.ad9912 import Ad9912
 from taskseq_core.bench.chips.eeprom import Eeproms
-from taskseq_core.bench.chips.spi import Spi, SpiDevice
-from taskseq_core.bench.chips.ttl import Counter, Ttl, Unconnected
+from taskseq_core.bench.chips.spi import Spi
+from taskseq_core.bench.chips.ttl import Counter, Register, Ttl
 from taskseq_core.bench.chips.urukul import Urukul
 from taskseq_core.bench.chips.zotino import Zotino
+from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.physics import trap
+from taskseq_core.bench.physics.camera import Camera
 from taskseq_core.bench.physics.optics import Optics
 from taskseq_core.bench.truth import Truth
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
 from taskseq_core.errors import InputError
 
-_BEAMS = {roles.COOLING: "cooling", roles.PUMP: "pump", roles.REPUMP: "repump"}
 _SYNC_SEED = 15  # what the EEPROM holds: any tap works on the bench
 _EEPROM_DELAY_MU = 2
+
+Port = Ttl | Spi | Counter | Register
 
 
 @dataclass
@@ -28,28 +32,33 @@ class Wiring:
     """What is on each RTIO channel. A channel with a name and no port is not modelled."""
 
     names: dict[int, str] = field(default_factory=dict)
-    ports: dict[int, Ttl | Spi | Counter | Unconnected] = field(default_factory=dict)
-    states: list[Any] = field(default_factory=list)
+    ports: dict[int, Port] = field(default_factory=dict)
+    chips: dict[str, Any] = field(default_factory=dict)  # all that have a state, by device
+    outputs: dict[str, tuple[Urukul, int]] = field(default_factory=dict)  # of each DDS
     # Each tells the optics what one chip is putting out.
     announcers: list[Callable[[int], None]] = field(default_factory=list)
     eeproms: Eeproms = field(default_factory=Eeproms)
+    camera: Camera | None = None
 
     def describe(self, channel: int) -> str:
         return f"channel {channel} ({self.names.get(channel, 'not in device_db')})"
 
+    def port(self, channel: int, time_mu: int) -> Port:
+        if channel not in self.ports:
+            raise BenchError(
+                f"{self.describe(channel)} at {time_mu} mu: the bench does not model this device"
+            )
+        return self.ports[channel]
 
-def pmt_channels(db: roles.DeviceDb) -> set[int]:
-    """The RTIO channels that see the PMT."""
-    with suppress(InputError):
-        return {line.arguments.get("channel", -1) for line in roles.pmt_lines(db)}
-    return set()
+    def line(self, db: roles.DeviceDb, name: str) -> Ttl:
+        line = self.ports.get(roles.find(db, name).arguments.get("channel", -1))
+        if not isinstance(line, Ttl):
+            raise InputError(f"{name!r} is not a TTL line")
+        return line
 
 
 def wire(db: roles.DeviceDb, truth: Truth, optics: Optics, cpld_revision: int) -> Wiring:
-    """Make a model of each device that the bench knows.
-
-    A role that is missing or unfit is left unplugged: it is for the experiment to complain.
-    """
+    """Make a model of each device that the bench knows, and leave out those that are unfit."""
     builder = _Builder(db, truth, optics)
     devices = [roles.find(db, name) for name, entry in db.items() if isinstance(entry, dict)]
     for device in devices:
@@ -61,9 +70,6 @@ def wire(db: roles.DeviceDb, truth: Truth, optics: Optics, cpld_revision: int) -
                 builder.add_urukul(device, revision, devices)
             elif device.kind == "Zotino":
                 builder.add_zotino(device)
-    for role, beam in _BEAMS.items():
-        with suppress(InputError):
-            builder.add_beam(roles.find_switch(db, role), beam)
     return builder.wiring
 
 
@@ -71,9 +77,6 @@ class _Builder:
     def __init__(self, db: roles.DeviceDb, truth: Truth, optics: Optics) -> None:
         self.wiring = Wiring()
         self._db, self._truth, self._optics = db, truth, optics
-        self._addressing = None
-        with suppress(InputError):
-            self._addressing = roles.find_channel(db)
 
     def add_line(self, device: roles.Device) -> None:
         channel = device.arguments.get("channel")
@@ -81,37 +84,32 @@ class _Builder:
             return
         self.wiring.names[channel] = device.name
         if device.kind in ("TTLOut", "TTLInOut"):
-            self.wiring.ports[channel] = line = Ttl(channel, self._optics)
-            self.wiring.states.append(line.state)
+            line = Ttl(channel, device.kind == "TTLInOut", self._optics)
+            self.wiring.ports[channel] = self.wiring.chips[device.name] = line
         elif device.kind == "EdgeCounter":
             self.wiring.ports[channel] = Counter(channel, self._optics)
         elif device.kind == "TTLClockGen":
-            self.wiring.ports[channel] = Unconnected()
-
-    def add_beam(self, switch: roles.Device, beam: str) -> None:
-        def follow(time_mu: int, on: bool) -> None:
-            self._optics.at(time_mu, self._optics.set_beam, (beam, on))
-
-        line = self._line(switch.name)
-        line.listeners.append(follow)
-        self.wiring.announcers.append(lambda time_mu: follow(time_mu, line.high))
+            self.wiring.ports[channel] = Register(self._optics)
 
     def add_urukul(self, cpld: roles.Device, revision: int, devices: list[roles.Device]) -> None:
-        board = Urukul(revision, self._optics)
-        self._add_bus(cpld, board)
-        self.wiring.states.append(board.state)
-        self.wiring.announcers.append(board.announce)
+        board = Urukul(revision)
+        self._add_board(cpld, board)
         if io_update := cpld.arguments.get("io_update_device"):
-            self._line(io_update).listeners.append(board.io_update)
+            self.wiring.line(self._db, io_update).listeners.append(board.io_update)
         for device in devices:
             parent = device.arguments.get("cpld_device", "")
             if parent not in self._db or roles.find(self._db, parent) != cpld:
                 continue
             channel = device.arguments.get("chip_select", 0) - 4
             if switch := device.arguments.get("sw_device"):
-                board.switches[channel] = self._line(switch)
-            if device.kind == "AD9910" and channel >= 0:
-                self._add_dds(device, cpld, board, channel)
+                board.switches[channel] = self.wiring.line(self._db, switch)
+            if device.kind in ("AD9910", "AD9912") and channel >= 0:
+                chip = (
+                    self._ad9910(device, cpld) if device.kind == "AD9910" else _ad9912(device, cpld)
+                )
+                board.chips[channel] = self.wiring.chips[device.name] = chip
+                self.wiring.outputs[device.name] = (board, channel)
+                self.wiring.announcers.append(chip.announce)
 
     def add_zotino(self, device: roles.Device) -> None:
         electrodes = {}
@@ -124,14 +122,16 @@ class _Builder:
                 if dacs[dac : dac + 1] == [device]:
                     electrodes[output] = electrode
         board = Zotino(electrodes, self._optics)
-        self._add_bus(device, board)
-        self.wiring.states.append(board.state)
-        self.wiring.announcers.append(board.announce)
+        self._add_board(device, board)
         if ldac := device.arguments.get("ldac_device"):
-            self._line(ldac).state.level = True
-            self._line(ldac).listeners.append(board.ldac)
+            line = self.wiring.line(self._db, ldac)
+            line.state.level = line.state.driven = True
+            line.listeners.append(board.ldac)
+            self.wiring.announcers.append(
+                lambda _: setattr(board.state, "transparent", not line.high)
+            )
 
-    def _add_dds(self, dds: roles.Device, cpld: roles.Device, board: Urukul, channel: int) -> None:
+    def _ad9910(self, dds: roles.Device, cpld: roles.Device) -> Ad9910:
         delay = dds.arguments.get("io_update_delay", 0)
         alignment_mu = self._truth.io_update_delay
         if alignment_mu is None:
@@ -141,31 +141,27 @@ class _Builder:
             eeprom, offset = delay.split(":")
             port = roles.find(self._db, eeprom).arguments["port"]
             self.wiring.eeproms.store(port, int(offset), bytes([_SYNC_SEED, alignment_mu]))
-        output, synchronised = None, True
-        if self._addressing and self._addressing.dds == dds:
-            output = Output(self._optics, round(self._truth.phase_latency * 1e9))
-            synchronised = self._addressing.has_sync
-            board.addressing = channel
-            self.add_beam(self._addressing.switch, "addressing")
-        board.chips[channel] = chip = Ad9910(
+        synchronised = False
+        with suppress(InputError):
+            synchronised = roles.find_channel(self._db, dds.name).has_sync
+        return Ad9910(
             roles.reference_clock(cpld),
-            dds.arguments.get("pll_n", 40) if dds.arguments.get("pll_en", 1) else None,
+            roles.pll_multiplier(dds, cpld),
             alignment_mu if synchronised else None,
-            output,
+            self._optics.ions.random,
         )
-        self.wiring.states.append(chip.state)
-        self.wiring.announcers.append(chip.announce)
 
-    def _add_bus(self, device: roles.Device, board: SpiDevice) -> None:
-        channel = self._channel(device.arguments.get("spi_device", ""))
-        self.wiring.ports[channel] = bus = Spi(channel, board, self._optics)
-        self.wiring.states.append(bus.state)
+    def _add_board(self, device: roles.Device, board: Urukul | Zotino) -> None:
+        bus = roles.find(self._db, device.arguments.get("spi_device", ""))
+        channel = bus.arguments.get("channel", -1)
+        self.wiring.ports[channel] = self.wiring.chips[bus.name] = Spi(channel, board, self._optics)
+        self.wiring.chips[device.name] = board
+        self.wiring.announcers.append(board.announce)
 
-    def _channel(self, name: str) -> int:
-        return roles.find(self._db, name).arguments.get("channel", -1)
 
-    def _line(self, name: str) -> Ttl:
-        line = self.wiring.ports.get(self._channel(name))
-        if not isinstance(line, Ttl):
-            raise InputError(f"{name!r} is not a TTL line")
-        return line
+def _ad9912(dds: roles.Device, cpld: roles.Device) -> Ad9912:
+    clock = cpld.arguments.get("refclk", 125e6)
+    if dds.arguments.get("pll_en", 1):
+        clock *= (2 if clock < 11e6 else 1) * dds.arguments.get("pll_n", 10)
+        clock /= (1, 1, 2, 4)[cpld.arguments.get("clk_div", 0)]
+    return Ad9912(clock)

@@ -113,7 +113,7 @@ def test_another_profile_is_not_heard(bench):
     ("address", "word", "name"),
     [
         (0x00, 1 << 31 | 2, "RAM mode"),
-        (0x00, 1 << 13 | 2, "tracking phase mode"),
+        (0x00, 1 << 11 | 2, "CFR1 = 0x00000802"),
         (0x01, 1 << 19, "digital ramp"),
         (0x16, 0, "RAM"),
         (0x15, 0, "takes 64 bits, not 32"),

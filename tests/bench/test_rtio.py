@@ -203,20 +203,25 @@ def test_an_input_that_never_comes_is_named(bench):
         run_kernel(bench, stuck)
 
 
-def test_dma_plays_what_the_cpu_cannot(bench):
+@pytest.mark.parametrize("spacing_mu", [256, 160])
+def test_dma_sustains_one_event_in_250_ns(bench, spacing_mu):
     def burst(self):
         with self.core_dma.record("burst"):
             for _ in range(1000):
-                self.ttl7.pulse_mu(104)
-                delay_mu(104)
+                self.ttl7.pulse_mu(spacing_mu)
+                delay_mu(spacing_mu)
         self.core.break_realtime()
         start = now_mu()
         self.core_dma.playback("burst")
         return start, now_mu() - start
 
+    if spacing_mu < 250:
+        with pytest.raises(RTIOUnderflow):
+            run_kernel(bench, burst)
+        return
     start, duration = run_kernel(bench, burst)
-    assert duration == 208_000
-    assert [event.time_mu - start for event in bench.events] == list(range(0, 208_000, 104))
+    assert duration == 512_000
+    assert [event.time_mu - start for event in bench.events] == list(range(0, 512_000, 256))
 
 
 @pytest.mark.parametrize("plays", [1, 3])

@@ -1,9 +1,10 @@
 """An RTIO SPI master: it turns configuration and data events into bits for one board."""
 
 from dataclasses import dataclass
+from random import Random
 from typing import Protocol
 
-from taskseq_core.bench.error import BenchError
+from taskseq_core.bench.error import BenchError, BusyError
 from taskseq_core.bench.physics.optics import Optics
 
 _CONFIG_ADDRESS = 1
@@ -23,6 +24,9 @@ class SpiDevice(Protocol):
     def receive(self, time_mu: int, select: int, frame: int, bits: int) -> None:
         """Act on a whole frame, as chip select is released."""
 
+    def abandon(self, select: int) -> None:
+        """The frame that this chip was receiving will never be finished."""
+
 
 @dataclass
 class _SpiState:
@@ -35,11 +39,12 @@ class _SpiState:
 class Spi:
     """One bus. `busy_until_mu` is when its last transfer ends."""
 
-    def __init__(self, channel: int, board: SpiDevice, optics: Optics) -> None:
+    def __init__(self, channel: int, device: SpiDevice, optics: Optics) -> None:
         self.state = _SpiState()
         self.busy_until_mu = 0
         self._channel = channel
-        self._board = board
+        self._device = device
+        self._transfers: dict[int, tuple[int, int, int]] = {}  # by configuration word
         self._optics = optics
 
     def write(self, time_mu: int, address: int, data: int) -> None:
@@ -47,26 +52,38 @@ class Spi:
         state = self.state
         time_mu &= ~7  # an SPI master has no fine timestamps
         if time_mu < self.busy_until_mu:
-            raise BenchError(
-                f"busy error: the SPI transfer before it runs until {self.busy_until_mu} mu"
-            )
+            raise BusyError(f"the SPI transfer before it runs until {self.busy_until_mu} mu")
         if address == _CONFIG_ADDRESS:
             state.config = data
             return
-        config = state.config
-        length, divider, select = (config >> 8 & 0x1F) + 1, (config >> 16 & 0xFF) + 2, config >> 24
-        if config & _OFFLINE or config & _MODE_BITS != self._board.spi_mode(select):
-            raise BenchError(f"the SPI bus is not configured for this board (0x{config:08x})")
+        length, duration_mu, select = self._transfers.get(state.config) or self._check(state.config)
         if select != state.select:
-            state.select, state.frame, state.bits = select, 0, 0
-        self.busy_until_mu = time_mu + ((length + 1) * divider + 1) * 8
-        done_mu = self.busy_until_mu - 8
-        if config & _INPUT:
-            word = self._board.reply(select, state.frame, state.bits, length) & (1 << length) - 1
-            self._optics.at(done_mu, self._optics.inputs.push, (self._channel, word))
-        state.frame = state.frame << length | data >> 32 - length
-        state.bits += length
-        if config & _END:
-            frame, bits = state.frame, state.bits
+            self.abandon()
+            state.select = select
+        self.busy_until_mu = time_mu + duration_mu + 8
+        if state.config & _INPUT:
+            word = self._device.reply(select, state.frame, state.bits, length) & (1 << length) - 1
+            push = self._optics.detectors.push
+            self._optics.signal(time_mu + duration_mu, push, (self._channel, word))
+        frame, bits = state.frame << length | data >> 32 - length, state.bits + length
+        if state.config & _END:
             state.frame = state.bits = 0
-            self._board.receive(done_mu, select, frame, bits)
+            self._device.receive(time_mu + duration_mu, select, frame, bits)
+        else:
+            state.frame, state.bits = frame, bits
+
+    def abandon(self) -> None:
+        """Give up the frame that is under way, if one is."""
+        if self.state.bits:
+            self._device.abandon(self.state.select)
+        self.state.frame = self.state.bits = 0
+
+    def scramble(self, random: Random) -> None:
+        self.state.config = random.getrandbits(27)
+
+    def _check(self, config: int) -> tuple[int, int, int]:
+        length, divider, select = (config >> 8 & 0x1F) + 1, (config >> 16 & 0xFF) + 2, config >> 24
+        if config & _OFFLINE or config & _MODE_BITS != self._device.spi_mode(select):
+            raise BenchError(f"the SPI bus is not configured for this board (0x{config:08x})")
+        self._transfers[config] = (length, (length + 1) * divider * 8, select)
+        return self._transfers[config]

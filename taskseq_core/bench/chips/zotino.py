@@ -1,9 +1,12 @@
 """A Zotino board: a 32-channel AD5372, whose outputs change together when LDAC falls."""
 
 from dataclasses import dataclass, field
+from random import Random
 
 from taskseq_core.bench.error import BenchError
+from taskseq_core.bench.physics import trap
 from taskseq_core.bench.physics.optics import Optics
+from taskseq_core.bench.physics.planner import Planner
 
 _DAC_SELECT = 1
 _SPI_MODE = 0x20  # data is sampled on the second clock edge
@@ -11,7 +14,7 @@ _CHANNELS = 32
 _FIRST_ADDRESS = 8
 _DATA, _SPECIAL = 3, 0
 _NOP, _CONTROL, _OFFSET0, _OFFSET1, _READ = 0, 1, 2, 3, 5
-_READ_CONTROL = 0x101
+_READ_CONTROL, _READ_OFFSET1 = 0x101, 0x103  # with the first offset between them
 _ZERO = 0x8000
 _VOLTS_PER_CODE = 20 / 2**16
 
@@ -23,6 +26,8 @@ class _DacState:
     control: int = 0
     readback: int = 0
     transparent: bool = False  # while LDAC is low, each write goes straight to its output
+    # Four times one of these is taken from each output: the first from channels 0 to 7.
+    offsets: list[int] = field(default_factory=lambda: [_ZERO // 4] * 2)
 
 
 class Zotino:
@@ -33,8 +38,9 @@ class Zotino:
         self._electrodes = electrodes
         self._optics = optics
         # Someone has loaded an ion: the board starts with the voltages that hold it.
+        voltages = trap.well_voltages(0.0)
         for channel, electrode in electrodes.items():
-            self.state.written[channel] += round(optics.voltages[electrode] / _VOLTS_PER_CODE)
+            self.state.written[channel] += round(voltages[electrode] / _VOLTS_PER_CODE)
         self.state.outputs = self.state.written.copy()
 
     def spi_mode(self, select: int) -> int:
@@ -56,14 +62,19 @@ class Zotino:
                 self._load(time_mu)
         elif mode == _SPECIAL and address == _CONTROL:
             state.control = value
-        elif mode == _SPECIAL and address == _READ and value >> 7 == _READ_CONTROL:
-            state.readback = state.control
+        elif mode == _SPECIAL and address in (_OFFSET0, _OFFSET1):
+            before = self._voltages()
+            state.offsets[address - _OFFSET0] = value & 0x3FFF  # this waits for no LDAC
+            self._step(time_mu, before)
+        elif mode == _SPECIAL and address == _READ and _READ_CONTROL <= value >> 7 <= _READ_OFFSET1:
+            state.readback = [state.control, *state.offsets][(value >> 7) - _READ_CONTROL]
         elif mode == _SPECIAL and address == _READ and 0 <= (value >> 7) - 8 < _CHANNELS:
             state.readback = state.written[(value >> 7) - _FIRST_ADDRESS]
-        elif mode != _SPECIAL or not (
-            address == _NOP or (address in (_OFFSET0, _OFFSET1) and value == _ZERO // 4)
-        ):
+        elif mode != _SPECIAL or address != _NOP:
             raise BenchError(f"the bench does not model the AD5372 command 0x{frame:06x}")
+
+    def abandon(self, select: int) -> None:
+        """The AD5372 forgets a frame that is cut short."""
 
     def ldac(self, time_mu: int, high: bool) -> None:
         """The LDAC line changes."""
@@ -73,11 +84,29 @@ class Zotino:
 
     def announce(self, time_mu: int) -> None:
         """Tell the trap the voltages from this time on."""
-        outputs = self.state.outputs
-        voltages = [(outputs[channel] - _ZERO) * _VOLTS_PER_CODE for channel in self._electrodes]
-        value = (list(self._electrodes.values()), voltages)
-        self._optics.at(time_mu, self._optics.set_voltages, value)
+        self._optics.at(time_mu, Planner.bias, self._voltages())
+
+    def scramble(self, random: Random) -> None:
+        """Other offsets, and the codes that hold the ion with them."""
+        state, shifts = self.state, [random.randint(-600, 600) for _ in range(2)]
+        state.offsets = [old + shift for old, shift in zip(state.offsets, shifts, strict=True)]
+        state.outputs = [code + 4 * shifts[c >= 8] for c, code in enumerate(state.outputs)]
+        state.written = state.outputs.copy()
+
+    def _voltages(self) -> tuple[tuple[int, float], ...]:
+        outputs, offsets = self.state.outputs, self.state.offsets
+        return tuple(
+            (electrode, (outputs[channel] - 4 * offsets[channel >= 8]) * _VOLTS_PER_CODE)
+            for channel, electrode in self._electrodes.items()
+        )
 
     def _load(self, time_mu: int) -> None:
+        before = self._voltages()
         self.state.outputs = self.state.written.copy()
-        self.announce(time_mu)
+        self._step(time_mu, before)
+
+    def _step(self, time_mu: int, before: tuple[tuple[int, float], ...]) -> None:
+        if (after := self._voltages()) != before:
+            self._optics.at(time_mu, Planner.bias, after)
+            largest = max(abs(new[1] - old[1]) for new, old in zip(after, before, strict=True))
+            self._optics.signal(time_mu, self._optics.note_step, largest)

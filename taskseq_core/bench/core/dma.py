@@ -1,33 +1,40 @@
 """DMA traces: recorded events, cut into the stretches that the crate replays."""
 
 from dataclasses import dataclass, field
+from itertools import pairwise
 
+import numpy as np
 from artiq.coredevice.exceptions import DMAError
+from numpy.typing import NDArray
 
-from taskseq_core.bench.chips.ttl import Counter, Ttl
+from taskseq_core.bench.chips.spi import Spi
+from taskseq_core.bench.chips.ttl import SENSITIVITY, Counter, Ttl
 from taskseq_core.bench.crate import Event, Stretch
+from taskseq_core.bench.physics.detectors import SEND_COUNT
 from taskseq_core.bench.wiring import Wiring
 
-_TTL_SENSITIVITY = 2
-_SEND_COUNT = 4
+_LONG = 256  # events in a stretch
 
 
 @dataclass(eq=False)
 class Trace:
-    """A recording: its events in the order submitted, and again as (start_mu, stretch)."""
+    """A recording: rows of events in the order submitted, and again as (start_mu, stretch)."""
 
-    events: list[Event]
+    rows: NDArray[np.int64]
     duration_mu: int
     stretches: list[tuple[int, Stretch]]
     # For a start's offset in the cycle and its slack, on empty lanes: how long the CPU is held.
     holds: dict[tuple[int, int], int] = field(default_factory=dict)
 
+    def at(self, start_mu: int) -> list[Event]:
+        return _events(self.rows, start_mu)
+
 
 class Traces:
-    """The core's DMA memory. `recording` collects events while a trace is being recorded."""
+    """The core's DMA memory. While it records, `recording` collects each time, target and data."""
 
     def __init__(self, wiring: Wiring) -> None:
-        self.recording: list[Event] | None = None
+        self.recording: list[int] | None = None
         self._wiring = wiring
         self._name = ""
         self._by_name: dict[str, Trace] = {}
@@ -44,8 +51,10 @@ class Traces:
     def dma_record_stop(self, duration_mu: int, distributed: bool = False) -> None:
         if self.recording is None:
             raise DMAError("DMA is not recording")
-        events, self.recording = self.recording, None
-        self._by_name[self._name] = Trace(events, int(duration_mu), self._cut(events))
+        numbers, self.recording = self.recording, None
+        times, targets, data = np.array(numbers, np.int64).reshape(-1, 3).T
+        rows = np.stack([times, targets >> 8, targets & 0xFF, data & 0xFFFFFFFF], axis=1)
+        self._by_name[self._name] = Trace(rows, int(duration_mu), self._cut(rows))
 
     def dma_erase(self, name: str) -> None:
         self._by_name.pop(name, None)
@@ -69,19 +78,33 @@ class Traces:
         for name in list(self._by_name):
             self.dma_erase(name)
 
-    def _cut(self, events: list[Event]) -> list[tuple[int, Stretch]]:
+    def _cut(self, rows: NDArray[np.int64]) -> list[tuple[int, Stretch]]:
         """End a stretch wherever a counting gate closes, since the kernel will look there."""
-        stretches: list[tuple[int, Stretch]] = []
-        closed_mu = None
-        for event in sorted(events, key=lambda event: event.time_mu):
-            if not stretches or (closed_mu is not None and event.time_mu >= closed_mu + 16):
-                stretches.append((event.time_mu, Stretch([])))
-                closed_mu = None
-            start_mu, stretch = stretches[-1]
-            stretch.events.append(Event(event.time_mu - start_mu, *event[1:]))
-            port = self._wiring.ports[event.channel]
-            if (isinstance(port, Counter) and event.data & _SEND_COUNT) or (
-                isinstance(port, Ttl) and event.address == _TTL_SENSITIVITY and not event.data
-            ):
-                closed_mu = event.time_mu
-        return stretches
+        rows = rows[np.argsort(rows[:, 0], kind="stable")]
+        times, channels, addresses, data = rows.T
+        closing, serial = np.zeros((2, len(rows)), bool)
+        for channel in np.unique(channels).tolist():
+            own = channels == channel
+            port = self._wiring.port(channel, int(times[own.argmax()]))
+            if isinstance(port, Counter):
+                closing |= own & (data & SEND_COUNT != 0)
+            elif isinstance(port, Ttl):
+                closing |= own & (addresses == SENSITIVITY) & (data == 0)
+            elif isinstance(port, Spi):
+                serial |= own
+        ends = times[closing] + 16
+        ends = ends[np.append(times[closing][1:], 2**62)[: len(ends)] >= ends]  # an array's last
+        cuts = sorted({0, len(rows), *np.searchsorted(times, ends).tolist()})
+        # A point's first shot finds the chips as another point left them, and so shares nothing
+        # with the next shots. A little way into a long stretch, that has been written over.
+        for first, end in list(pairwise(cuts)):
+            if end - first > _LONG:
+                first += min((end - first) // 8, _LONG) + _LONG // 4
+                gaps = np.diff(times[first : first + 33]) * ~serial[first : first + 32]
+                cuts += [first + 1 + int(gaps.argmax())] * bool(gaps.max() >= 16)
+        starts = [(int(times[first]), rows[first:end]) for first, end in pairwise(sorted(cuts))]
+        return [(start_mu, Stretch(_events(part, -start_mu))) for start_mu, part in starts]
+
+
+def _events(rows: NDArray[np.int64], shift_mu: int) -> list[Event]:
+    return list(zip((rows[:, 0] + shift_mu).tolist(), *rows.T[1:].tolist(), strict=True))

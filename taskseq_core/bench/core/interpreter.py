@@ -9,6 +9,7 @@ import numpy as np
 from artiq.language import core as language
 
 from taskseq_core.bench.core import costs
+from taskseq_core.bench.core.machine import Machine
 from taskseq_core.bench.core.rewrite import FACTORY, HOOKS, PRELUDE, instrument
 from taskseq_core.bench.core.rtio import Rtio
 from taskseq_core.bench.error import BenchError
@@ -39,22 +40,11 @@ def _ignore(*arguments: Any) -> None:
 
 
 class Interpreter:
-    """Runs kernels on the host, for one core.
+    """Runs kernels on the host. `natives` are the functions that are part of the core."""
 
-    `providers` are the objects whose methods serve as system calls, `natives` the functions that
-    are part of the core, and `before_rpc` is called whenever the kernel waits for the host.
-    """
-
-    def __init__(
-        self,
-        rtio: Rtio,
-        providers: Iterable[object],
-        natives: Iterable[Function],
-        before_rpc: Callable[[], None],
-    ) -> None:
-        self._rtio = rtio
-        self._providers = list(providers)
-        self._before_rpc = before_rpc
+    def __init__(self, machine: Machine, natives: Iterable[Function]) -> None:
+        self._machine = machine
+        self._rtio = rtio = machine.rtio
         self._targets: dict[Any, Function] = {f: f for f in (*_BUILTINS, *natives)}
         self._targets |= {np.int32: _int32, np.int64: int}
         self._targets[_ignore] = _ignore
@@ -82,7 +72,7 @@ class Interpreter:
                 getattr(function, "__module__", "")
             ).startswith("numpy")
             direct = from_numpy or isinstance(function, type)
-            target = function if direct else self._rpc(function, costs.RPC_MU)
+            target = function if direct else self._rpc(function, False)
         elif info.syscall:
             target = self._syscall(info.syscall)
         elif info.forbidden:
@@ -91,11 +81,10 @@ class Interpreter:
             raise BenchError(f"the bench does not model subkernels ({function.__qualname__})")
         elif info.core_name or info.portable:
             target = instrument(info.function, self._hooks)
-            if function.__qualname__ == "AD9910.set_mu":
-                target = self._slowed(target, costs.SET_MU_MU - 8 * costs.EVENT_MU)
+            if function.__qualname__ == "AD9910.write64":
+                target = self._slowed(target)
         else:
-            cost_mu = costs.ASYNC_RPC_MU if "async" in info.flags else costs.RPC_MU
-            target = self._rpc(function, cost_mu)
+            target = self._rpc(function, "async" in info.flags)
         self._targets[function] = target
         return target
 
@@ -103,24 +92,24 @@ class Interpreter:
         def refuse(*arguments: Any) -> NoReturn:
             raise BenchError(f"the bench does not model the system call {name}")
 
-        return next((getattr(p, name) for p in self._providers if hasattr(p, name)), refuse)
+        return self._machine.syscall(name) or refuse
 
-    def _slowed(self, function: Function, cost_mu: int) -> Function:
-        def call(*arguments: Any, **keywords: Any) -> Any:
-            self._rtio.spend(cost_mu)
-            return function(*arguments, **keywords)
+    def _slowed(self, write: Function) -> Function:
+        def call(*arguments: Any, **keywords: Any) -> None:
+            if self._rtio.traces.recording is None:
+                self._rtio.spend(costs.WRITE_MU)
+            write(*arguments, **keywords)
 
         return call
 
-    def _rpc(self, function: Function, cost_mu: int) -> Function:
+    def _rpc(self, function: Function, asynchronous: bool) -> Function:
         def call(*arguments: Any, **keywords: Any) -> Any:
-            if cost_mu == costs.RPC_MU:
-                self._before_rpc()
+            self._machine.rpc(asynchronous)
             # The host gets copies: a kernel may refill a list that it has sent.
             copies = [a.copy() if isinstance(a, list | np.ndarray) else a for a in arguments]
             return function(*copies, **keywords)
 
-        return self._slowed(call, cost_mu)
+        return call
 
     def _context(self, manager: Any) -> Any:
         return nullcontext() if manager is language.sequential else self._entered(manager)

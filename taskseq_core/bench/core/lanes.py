@@ -1,10 +1,9 @@
 """The RTIO output lanes, which decide whether an event is accepted, and when."""
 
 from collections import deque
+from collections.abc import Iterable
 
-from artiq.coredevice.exceptions import RTIOUnderflow
-
-from taskseq_core.bench.error import BenchError
+from taskseq_core.bench.crate import Complaint
 from taskseq_core.bench.wiring import Wiring
 
 _LANES = 8
@@ -15,33 +14,42 @@ _MARGIN_CYCLES = 12  # an event must be further ahead of the RTIO counter than t
 class Lanes:
     """Each lane takes events of strictly increasing coarse time."""
 
-    def __init__(self, wiring: Wiring) -> None:
+    def __init__(self, wiring: Wiring, complain: Complaint) -> None:
         self._wiring = wiring
-        self._lanes: list[deque[int]] = [deque(maxlen=_DEPTH) for _ in range(_LANES)]
-        self._current = 0
+        self._complain = complain
+        self.clear()
 
     def clear(self) -> None:
-        for lane in self._lanes:
-            lane.clear()
+        self._lanes = [deque([0] * _DEPTH, _DEPTH) for _ in range(_LANES)]
+        self._current = 0
+        self.dropped = 0  # counts sequence errors
 
-    def accept(self, time_mu: int, channel: int, counter_mu: int) -> int:
-        """Take an event that is submitted at `counter_mu`. Returns when the CPU may go on."""
-        cycle = time_mu >> 3
-        if cycle <= (counter_mu >> 3) + _MARGIN_CYCLES:
-            raise RTIOUnderflow(
-                f"RTIO underflow at {time_mu} mu, {self._wiring.describe(channel)}, "
-                f"slack {time_mu - counter_mu} mu"
-            )
+    def accept(
+        self, events: Iterable[tuple[int, int]], counter_mu: int, cost_mu: int
+    ) -> tuple[int, int | None]:
+        """Take each (time, channel), `cost_mu` after the one before.
+
+        Returns when the CPU may go on, and the place of the event that was too late, if one was.
+        """
         lane = self._lanes[self._current]
-        if lane and cycle <= lane[-1]:
-            following = (self._current + 1) % _LANES
-            lane = self._lanes[following]
-            if lane and cycle <= lane[-1]:
-                raise BenchError(
-                    f"{self._wiring.describe(channel)} at {time_mu} mu: sequence error: the next "
-                    f"lane already holds an event at {lane[-1] << 3} mu"
-                )
-            self._current = following
-        lane.append(cycle)
-        # A full lane stalls the CPU until its oldest event has left.
-        return max(counter_mu, lane[0] << 3) if len(lane) == _DEPTH else counter_mu
+        margin_mu = 8 * _MARGIN_CYCLES
+        for place, (time_mu, channel) in enumerate(events):
+            counter_mu += cost_mu
+            coarse_mu = time_mu & -8
+            if coarse_mu <= counter_mu + margin_mu:
+                return counter_mu, place
+            if coarse_mu <= lane[-1]:
+                following = (self._current + 1) % _LANES
+                if coarse_mu <= (held_mu := self._lanes[following][-1]):
+                    self.dropped += 1
+                    self._complain(
+                        "sequence error",
+                        f"{self._wiring.describe(channel)} at {time_mu} mu: sequence error: the "
+                        f"next lane already holds an event at {held_mu} mu",
+                    )
+                    continue
+                self._current, lane = following, self._lanes[following]
+            lane.append(coarse_mu)
+            if lane[0] > counter_mu:  # a full lane stalls the CPU until its oldest event has left
+                counter_mu = lane[0]
+        return counter_mu, None

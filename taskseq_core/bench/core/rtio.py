@@ -4,6 +4,8 @@
 moves on by the cost of each thing that the CPU does.
 """
 
+from collections.abc import Iterator
+
 from artiq.coredevice.exceptions import RTIOOverflow, RTIOUnderflow
 
 from taskseq_core.bench.chips.spi import Spi
@@ -12,7 +14,7 @@ from taskseq_core.bench.core.dma import Trace, Traces
 from taskseq_core.bench.core.faults import CoreFaults
 from taskseq_core.bench.core.lanes import Lanes
 from taskseq_core.bench.core.schedule import Schedule
-from taskseq_core.bench.crate import Crate, Event
+from taskseq_core.bench.crate import Complaint, Crate, Event
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.physics.optics import Optics
 
@@ -24,18 +26,28 @@ _BACKLOG = 4096  # events that may wait before those in the past are carried out
 class Rtio:
     """Its methods named `rtio_*` and `dma_*` are the kernel's system calls."""
 
-    def __init__(self, crate: Crate, optics: Optics, faults: CoreFaults, record: bool) -> None:
+    def __init__(
+        self, crate: Crate, optics: Optics, faults: CoreFaults, complain: Complaint, record: bool
+    ) -> None:
         self.cursor_mu = 0
         self.counter_mu = 0
-        self.log: list[Event] | None = [] if record else None
+        # From a kernel's death in a playback to the next playback, the CPU reaches no channel.
+        self.dma_holds_bus = False
+        self.log: list[Event | tuple[int, Trace]] | None = [] if record else None
         self.traces = Traces(crate.wiring)
         self.schedule = Schedule(crate, optics)
+        self._crate = crate
         self._wiring = crate.wiring
-        self._inputs = optics.inputs
+        self._fifos = optics.detectors.fifos
         self._faults = faults
-        self._lanes = Lanes(crate.wiring)
+        self._lanes = Lanes(crate.wiring, complain)
         self._latest_mu = 0  # of every event submitted
         self._unlaned: tuple[Trace, int, int] | None = None
+
+    def logged(self) -> Iterator[Event]:
+        """The events of `log`, with each playback written out."""
+        for entry in self.log or ():
+            yield from entry[1].at(entry[0]) if len(entry) == 2 else [entry]
 
     def now_mu(self) -> int:
         return self.cursor_mu
@@ -53,7 +65,7 @@ class Rtio:
         """Keep the CPU busy."""
         self.counter_mu += cost_mu
         if self.counter_mu >= self._faults.next_mu:
-            self._faults.check_connection(self.counter_mu)
+            self._faults.check_link(self.counter_mu)
 
     def rtio_init(self) -> None:
         self.spend(costs.EVENT_MU)
@@ -62,7 +74,7 @@ class Rtio:
         self.schedule.run_until(self.counter_mu)
         self.schedule.drop_all()
         self._lanes.clear()
-        self._inputs.reset()
+        self._crate.reset()
         self._latest_mu, self._unlaned = 0, None
 
     def rtio_get_counter(self) -> int:
@@ -70,28 +82,33 @@ class Rtio:
         return self.counter_mu
 
     def rtio_get_destination_status(self, destination: int) -> bool:
-        return True
+        return self._faults.reachable(self.counter_mu)
 
     def rtio_output(self, target: int, data: int) -> None:
-        event = Event(self.cursor_mu, int(target) >> 8, int(target) & 0xFF, int(data) & 0xFFFFFFFF)
-        if event.channel not in self._wiring.ports:
-            raise BenchError(
-                f"{self._wiring.describe(event.channel)} at {event.time_mu} mu: the bench does "
-                "not model this device"
-            )
-        if self.traces.recording is not None:
-            self.spend(costs.RECORD_MU)
-            self.traces.recording.append(event)
+        if (recording := self.traces.recording) is not None:
+            recording += (self.cursor_mu, target, int(data) & 0xFFFFFFFF)
+            self.counter_mu += costs.RECORD_MU
             return
-        self._begin_output(costs.EVENT_MU, event.time_mu)
-        self.counter_mu = self._lanes.accept(event.time_mu, event.channel, self.counter_mu)
-        self._queue(event)
+        time_mu, channel = self.cursor_mu, int(target) >> 8
+        self._wiring.port(channel, time_mu)
+        self._begin_output(costs.EVENT_MU, time_mu)
+        if self.dma_holds_bus:
+            return
+        dropped = self._lanes.dropped
+        self.counter_mu, late = self._lanes.accept([(time_mu, channel)], self.counter_mu, 0)
+        if late is not None:
+            raise self._underflow(time_mu, channel)
+        if self._lanes.dropped == dropped:
+            self._queue((time_mu, channel, int(target) & 0xFF, int(data) & 0xFFFFFFFF))
 
     def dma_playback(self, start_mu: int, pointer: int, distributed: bool = False) -> None:
         trace, start_mu = self.traces.at(pointer), int(start_mu)
-        if not trace.events:
+        if not trace.stretches:
+            self.spend(costs.PLAYBACK_MU)
+            self.dma_holds_bus = False
             return
         self._begin_output(costs.PLAYBACK_MU, start_mu + trace.stretches[0][0])
+        self.dma_holds_bus = False
         # On empty lanes a trace always takes the same course, so that is worked out once.
         on_empty_lanes = max(self._latest_mu, self.schedule.done_mu) <= self.counter_mu
         key = (start_mu & 7, start_mu - self.counter_mu)
@@ -105,13 +122,22 @@ class Rtio:
                 trace.holds[key] = self.counter_mu - began_mu
         for offset_mu, stretch in trace.stretches:
             self.schedule.add(start_mu + offset_mu, stretch)
-        self._latest_mu = max(self._latest_mu, start_mu + offset_mu + stretch.events[-1].time_mu)
+        self._latest_mu = max(self._latest_mu, start_mu + offset_mu + stretch.last_mu)
         if self.log is not None:
-            self.log += [Event(start_mu + event[0], *event[1:]) for event in trace.events]
+            self.log.append((start_mu, trace))
+        if self.counter_mu >= self._faults.next_mu:
+            self.dma_holds_bus = True
+            self._faults.check_link(self.counter_mu, in_dma=True)
+            self.dma_holds_bus = False
 
     def rtio_input_timestamped_data(self, timeout_mu: int, channel: int) -> tuple[int, int]:
-        self.spend(costs.EVENT_MU)
-        fifo, schedule = self._inputs.fifos[channel], self.schedule
+        self.counter_mu += costs.EVENT_MU
+        if self.counter_mu >= self._faults.next_mu:
+            self._faults.check_link(self.counter_mu)
+            self._faults.check_reachable(self.counter_mu)
+        if self.dma_holds_bus:
+            return 0, 0
+        fifo, schedule = self._fifos[channel], self.schedule
         if len(schedule) > _INPUT_DEPTH:
             schedule.catch_up(self.counter_mu)
         while not fifo:
@@ -138,14 +164,18 @@ class Rtio:
         time_mu, data = fifo.popleft()
         if time_mu > self.counter_mu:
             self.counter_mu = time_mu
-        return time_mu, data
+        return time_mu, data - (data >> 31 << 32)  # a kernel's integers are signed
 
     def rtio_input_timestamp(self, timeout_mu: int, channel: int) -> int:
+        if self.dma_holds_bus:
+            raise BenchError(
+                f"{self._wiring.describe(channel)}: the kernel would read edges for ever, since "
+                "a kernel that died in a playback left the RTIO bus with the DMA engine"
+            )
         return self.rtio_input_timestamped_data(timeout_mu, channel)[0]
 
     def rtio_input_data(self, channel: int) -> int:
-        data = self.rtio_input_timestamped_data(-1, channel)[1]
-        return data - (data >> 31 << 32)  # a kernel's integers are signed
+        return self.rtio_input_timestamped_data(-1, channel)[1]
 
     def end_kernel(self) -> None:
         """The kernel has ended. What it left in the lanes still plays."""
@@ -158,8 +188,10 @@ class Rtio:
 
     def _begin_output(self, cost_mu: int, time_mu: int) -> None:
         self.spend(cost_mu)
-        if self.counter_mu >= self._faults.next_mu and self._faults.take_stall(self.counter_mu):
-            self.counter_mu = max(self.counter_mu, time_mu)
+        if self.counter_mu >= self._faults.next_mu:
+            self._faults.check_reachable(self.counter_mu)
+            if self._faults.take("underflows", self.counter_mu):
+                self.counter_mu = max(self.counter_mu, time_mu)
         if self.counter_mu < time_mu <= self.schedule.done_mu - 8:
             raise BenchError(
                 f"event at {time_mu} mu: the bench does not model reacting to a photon before its "
@@ -176,19 +208,23 @@ class Rtio:
                 self.counter_mu = present_mu
 
     def _queue(self, event: Event) -> None:
-        self._latest_mu = max(self._latest_mu, event.time_mu)
-        self.schedule.add(event.time_mu, event)
+        self._latest_mu = max(self._latest_mu, event[0])
+        self.schedule.add(event[0], event)
         if self.log is not None:
             self.log.append(event)
 
     def _play_through_lanes(self, trace: Trace, start_mu: int) -> None:
-        for place, (time_mu, channel, _, _) in enumerate(trace.events):
-            try:
-                self.counter_mu = self._lanes.accept(
-                    start_mu + time_mu, channel, self.counter_mu + costs.PLAYBACK_EVENT_MU
-                )
-            except RTIOUnderflow:
-                # The events before the late one are already in the lanes, and do play.
-                for event in trace.events[:place]:
-                    self._queue(Event(start_mu + event[0], *event[1:]))
-                raise
+        events = zip((trace.rows[:, 0] + start_mu).tolist(), trace.rows[:, 1].tolist(), strict=True)
+        self.counter_mu, late = self._lanes.accept(events, self.counter_mu, costs.PLAYBACK_EVENT_MU)
+        if late is not None:
+            # The events before the late one are already in the lanes, and do play.
+            *early, (time_mu, channel, _, _) = trace.at(start_mu)[: late + 1]
+            for event in early:
+                self._queue(event)
+            raise self._underflow(time_mu, channel)
+
+    def _underflow(self, time_mu: int, channel: int) -> Exception:
+        return RTIOUnderflow(
+            f"RTIO underflow at {time_mu} mu, {self._wiring.describe(channel)}, "
+            f"slack {time_mu - self.counter_mu} mu"
+        )

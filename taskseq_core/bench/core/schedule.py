@@ -34,13 +34,13 @@ class Schedule:
         """When the next thing that is due to happen is over; None if there is nothing."""
         if self._heap:
             start_mu, _, _, item = self._heap[0]
-            return start_mu + (item.events[-1].time_mu if isinstance(item, Stretch) else 0)
+            return start_mu + (item.last_mu if isinstance(item, Stretch) else 0)
         return min((change[0] for change in self._optics.pending), default=None)
 
     def catch_up(self, time_mu: int) -> None:
         """Carry out what lies before `time_mu`, short of cutting a stretch in two."""
         for start_mu, _, _, item in self._heap:
-            if isinstance(item, Stretch) and start_mu + item.events[-1].time_mu >= time_mu - 8:
+            if isinstance(item, Stretch) and start_mu + item.last_mu >= time_mu - 8:
                 time_mu = min(time_mu, start_mu)
         self.run_until(time_mu - 8)
 
@@ -57,14 +57,14 @@ class Schedule:
             if not isinstance(item, Stretch):
                 events.append(item)
                 continue
-            end_mu = start_mu + item.events[-1].time_mu | 7
+            end_mu = start_mu + item.last_mu | 7
             if (
                 end_mu > time_mu
                 or (heap and heap[0][0] <= end_mu)
-                or (events and events[-1].time_mu | 7 >= start_mu)
+                or (events and events[-1][0] | 7 >= start_mu)
             ):
                 for place, event in enumerate(item.at(start_mu)):
-                    heapq.heappush(heap, (event.time_mu, order, place, event))
+                    heapq.heappush(heap, (event[0], order, place, event))
                 continue
             if events:
                 self._crate.execute(events)

@@ -1,164 +1,224 @@
-"""Everything past the crate's connectors: the AOM, the beams, the electrodes and the ion.
+"""Everything past the crate's connectors, as time passes.
 
-The chips schedule changes here with `at`. `advance` takes them in time order and evolves the ion
-between them.
+The chips schedule changes here with `at`. The Planner makes a script of them, which is kept for
+the next time that the same changes meet the same scene.
 """
 
+import logging
 import math
 from bisect import bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
 from operator import itemgetter
-from random import Random
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from taskseq_core.bench.physics import trap
-from taskseq_core.bench.physics.ion import Ion
-from taskseq_core.bench.physics.pmt import Inputs
+from taskseq_core.bench.physics.beams import Beams, Rf
+from taskseq_core.bench.physics.detectors import Detectors
+from taskseq_core.bench.physics.ions import Ions, Spans
+from taskseq_core.bench.physics.planner import Change, Planner, Scene, Script
+from taskseq_core.bench.physics.pulses import TURN, Piece, Train
+from taskseq_core.bench.physics.species import Species
 from taskseq_core.bench.truth import Faults, Truth
+from taskseq_core.config.chain import Chain
+from taskseq_core.config.shot import Shot
 
-Change = tuple[int, Callable[[int, Any], None], Any]
-_HOUR_MU = 3600e9
-_REFRESH_MU = 100_000_000
-_NEVER = 2**63
-_MEASURING_BEAMS = itemgetter("cooling", "pump", "repump")
+logger = logging.getLogger(__name__)
+
+_SECOND_MU = 1_000_000_000  # drifts move in such steps
+_MAX_SCRIPTS = 256
 _time_of = itemgetter(0)
 
 
-class Light(NamedTuple):
-    """A stretch of constant addressing light at the ion. Frequencies are in rad/s.
+class Conditions(NamedTuple):
+    """What changes seldom. `shining` has the chain's places, and one more beyond each end."""
 
-    Stretches with no other light between them share a `gate` number. It is None for those during
-    which other light was on, as in sideband cooling.
-    """
+    hours: float
+    shining: tuple[bool, ...]
 
-    start_mu: int
-    end_mu: int
-    rabi: float
-    phase: float
-    detuning: float
-    gate: int | None
+
+@dataclass(eq=False)
+class Passage:
+    """Changes that may come again, timed from their start. The `later` ones follow its end."""
+
+    duration_mu: int
+    changes: list[Change]
+    later: list[Change]
+    scripts: dict[Hashable, Script] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, changes: list[Change], duration_mu: int) -> "Passage":
+        changes.sort(key=_time_of)
+        due = bisect_right(changes, duration_mu, key=_time_of)
+        return cls(duration_mu, changes[:due], changes[due:])
 
 
 class Optics:
-    """The state of the light and the trap at `time_mu`."""
+    """The light, the trap and the ions at `time_mu`."""
 
     def __init__(
-        self, truth: Truth, faults: Faults, pmt_channels: set[int], seed: int | None, record: bool
+        self, truth: Truth, faults: Faults, shot: Shot, chain: Chain, seed: int | None, record: bool
     ) -> None:
         generator = np.random.default_rng(seed)
-        self.random = Random(int(generator.integers(2**63)))
-        self.inputs = Inputs(truth, pmt_channels, generator)
-        self.ion = Ion(truth, self.random)
+        self.count, self.order = chain.ions, truth.aom_order
+        self.beams = Beams(truth, shot, chain)
+        self.species = Species(truth, not shot.starts_bright)
+        self.ions = Ions(chain.ions, truth, self.species.decay_rate, generator)
+        self.detectors = Detectors(truth, generator)
+        # The record: each script's pieces, its start, its first gate and its origins' leads.
+        self.played: list[tuple[list[Piece], int, int, dict[int | None, int]]] = []
+        self.electrode_steps: list[tuple[int, float]] = []
+        self.stray: set[str] = set()  # channels that put out RF, and that no beam is known for
+        self._truth, self._faults, self._record = truth, faults, record
+        self._gates = 0
+        self._scripts: dict[Hashable, Script] = {}
+        self.restart(0, 0.0)
+
+    def restart(self, time_mu: int, position: float | None) -> None:
+        """Forget what the chips have said: they are about to say it all again."""
+        count, voltages = self.beams.count, tuple(trap.well_voltages(0.0).tolist())
+        beams = ((0,) * count, (Rf(),) * count, (0.0,) * count)
+        self.scene = Scene(*beams, voltages, position, self._truth.doppler_phonons, frozenset())
+        self.time_mu = time_mu
         self.pending: list[Change] = []
-        self.light: list[Light] | None = [] if record else None
-        self.beams = {"addressing": False, "cooling": False, "pump": False, "repump": False}
-        self.time_mu = 0
-        self.position: float | None = 0.0  # None once the electrodes have lost the ion
-        self.voltages = trap.well_voltages(0.0)
+        self.detectors.reset()
+        # A channel's lead on the reference: its value at time 0, and its growth in a ns.
+        self._accumulators = [
+            (self.ions.random.randrange(TURN), -self.beams.reference) for _ in self.beams.channels
+        ]
+        self._refresh()
 
-        self._truth = truth
-        self._rise_mu = round(truth.rise_time * 1e9)
-        self._full_rf = round(truth.amplitude * 0x3FFF) / 0x3FFF * 10 ** (-truth.attenuation / 20)
-        self._lit_from_mu, self._gate = _NEVER, 0
-        self._measuring = self._moved = False
-        self._amplitude = self._phase = self._frequency = self._gain = 0.0
-        self._spells = [(start * 1e9, (start + length) * 1e9) for start, length in faults.dark]
-        if faults.lost is not None:
-            self._spells.append((faults.lost * 1e9, math.inf))
-        self._stale_mu: float = 0
-        self._responds, self._full_rabi, self._resonance = True, 0.0, 0.0
-
-    def at(self, time_mu: int, change: Callable[[int, Any], None], value: Any) -> None:
-        """Have `change(time_mu, value)` called when that time comes."""
+    def at(self, time_mu: int, change: Callable[[Planner, Any], None], value: Hashable) -> None:
+        """Have a method of the Planner called when that time comes."""
         self.pending.append((time_mu, change, value))
+
+    def signal(self, time_mu: int, function: Callable[[int, Any], None], value: Hashable) -> None:
+        """Have `function(time_mu, value)` called when that time comes."""
+        self.pending.append((time_mu, Planner.signal, (function, value)))
+
+    def close_gates(self) -> None:
+        """The RTIO system is reset."""
+        self.detectors.reset()
+        self.scene = self.scene._replace(watching=frozenset())
 
     def advance(self, until_mu: int) -> None:
         """Let time pass."""
-        pending = self.pending
-        pending.sort(key=_time_of)
-        due = bisect_right(pending, until_mu, key=_time_of)
-        for time_mu, change, value in pending[:due]:
-            if time_mu > self.time_mu:
-                self._evolve(time_mu)
-            change(time_mu, value)
-        del pending[:due]
-        if until_mu > self.time_mu:
-            self._evolve(until_mu)
+        while self._fault_mu < until_mu:
+            self._play(self._scripts, [], 0, int(self._fault_mu) - self.time_mu)
+        if until_mu > self.time_mu or self.pending:
+            self._play(self._scripts, [], 0, max(until_mu - self.time_mu, 0))
 
-    def set_beam(self, time_mu: int, value: tuple[str, bool]) -> None:
-        """Switch a beam: `value` is (its name, on)."""
-        beam, on = value
-        beams = self.beams
-        beams[beam] = on
-        if beam == "addressing":
-            self._lit_from_mu = time_mu + self._rise_mu if on else _NEVER
-        else:
-            self._measuring = beams["cooling"] or beams["pump"] or beams["repump"]
+    def play(self, passage: Passage, start_mu: int) -> None:
+        """Let time pass to the end of a passage."""
+        if start_mu - self.time_mu > 20_000:  # more than a trace's pauses, and likely to vary
+            self.advance(start_mu - 8)
+        if self._fault_mu <= start_mu + passage.duration_mu:
+            self.pending += _shifted(passage.changes + passage.later, start_mu)
+            self.advance(start_mu + passage.duration_mu)
+            return
+        lead_mu = start_mu - self.time_mu
+        self._play(passage.scripts, passage.changes, lead_mu, lead_mu + passage.duration_mu)
+        if passage.later:
+            self.pending += _shifted(passage.later, start_mu)
 
-    def set_tone(self, time_mu: int, value: tuple[float, float, float]) -> None:
-        """The DDS output reaches the AOM: `value` is (amplitude, radians, Hz)."""
-        self._amplitude, self._phase, self._frequency = value
+    def lead(self, origin: int | None) -> int:
+        """Of this channel's accumulator on the reference, or of one that is cleared just now."""
+        first, growth = (0, -self.beams.reference) if origin is None else self._accumulators[origin]
+        return (first + growth * self.time_mu) % TURN
 
-    def set_attenuation(self, time_mu: int, decibels: float) -> None:
-        """Set the attenuator between the DDS and the AOM."""
-        self._gain = 10 ** (-decibels / 20) / self._full_rf
+    def note_step(self, time_mu: int, volts: float) -> None:
+        if self._record:
+            self.electrode_steps.append((time_mu, volts))
 
-    def set_voltages(self, time_mu: int, value: tuple[list[int], list[float]]) -> None:
-        """Bias some electrodes: `value` is (their numbers, their voltages)."""
-        self.voltages[value[0]] = value[1]
-        self._moved, self._stale_mu = True, 0
+    def note_stray(self, time_mu: int, channel: str) -> None:
+        if channel not in self.stray:
+            self.stray.add(channel)
+            logger.warning(
+                "%s puts out RF, but device_db gives it to no ion and no beam: on the bench its "
+                "light goes nowhere",
+                channel,
+            )
 
-    def _evolve(self, end_mu: int) -> None:
-        if self.time_mu < self._lit_from_mu < end_mu:
-            self._evolve(self._lit_from_mu)
-        start_mu, self.time_mu = self.time_mu, end_mu
-        if start_mu >= self._stale_mu:
-            self._refresh(start_mu)
-        order, duration = self._truth.aom_order, (end_mu - start_mu) * 1e-9
-        detuning = math.tau * order * (self._frequency - self._resonance)
-        rabi = 0.0
-        if start_mu >= self._lit_from_mu:
-            # Each pass through the AOM multiplies the optical field by the RF amplitude.
-            rabi = self._full_rabi * (self._amplitude * self._gain) ** abs(order)
-            if rabi and self.light is not None:
-                gate = None if self._measuring else self._gate
-                light = Light(start_mu, end_mu, rabi, order * self._phase, detuning, gate)
-                _extend(self.light, light)
+    # A script's steps.
 
-        if self._measuring:
-            self._gate += 1
-            cooling, pump, repump = _MEASURING_BEAMS(self.beams)
-            bright = []
-            if self._responds:
-                bright = self.ion.scatter(cooling, pump, repump, rabi, detuning, duration)
-            if cooling:
-                self.inputs.collect(start_mu, duration, bright)
-        elif rabi:
-            self.ion.drive(rabi, order * self._phase, detuning, duration)
-        else:
-            self.ion.wait(detuning, duration)
+    def drive(self, train: Train, origin: int | None, start_mu: int) -> None:
+        phase = self.lead(origin) * (self.order * math.tau / TURN)
+        self.ions.drive(train.propagators(self.ions), phase, train.duration)
 
-    def _refresh(self, time_mu: int) -> None:
-        """Work out what changes slowly or seldom: drifts, the ion's place, and its dark spells."""
-        truth, hours = self._truth, time_mu / _HOUR_MU
-        if self._moved and self.position is not None:
-            self.position, self._moved = trap.follow(self.position, self.voltages), False
-        dark = any(start <= time_mu < end for start, end in self._spells)
-        responded, self._responds = self._responds, self.position is not None and not dark
-        if self._responds and not responded:
-            self.ion.restart()
-        off_axis = ((self.position or 0) - truth.beam_centre) * math.sin(truth.beam_angle)
-        field = math.exp(-((off_axis / truth.beam_waist) ** 2))
-        self._full_rabi = field * math.pi / (truth.pi_time * (1 + truth.pi_time_drift * hours))
-        self._resonance = truth.frequency + truth.frequency_drift * hours
-        changes = [edge for spell in self._spells for edge in spell if edge > time_mu]
-        self._stale_mu = min([*changes, time_mu + _REFRESH_MU])
+    def wait(self, lines: Sequence[float], duration: float, start_mu: int) -> None:
+        self.ions.wait(lines, duration)
+
+    def mix(self, chances: Sequence[Sequence[Sequence[float]]], start_mu: int) -> None:
+        self.ions.mix(chances)
+
+    def glow(
+        self,
+        begin_mu: int,
+        end_mu: int,
+        rates: Sequence[tuple[float, float]],
+        strength: float,
+        trapped: bool,
+        signals: Sequence[tuple[int, Callable[[int, Any], None], Any]],
+        start_mu: int,
+    ) -> None:
+        duration = (end_mu - begin_mu) * 1e-9
+        always: Spans = [(0.0, duration)]
+        spans = [always, *self.ions.blink(self.species.dark_level, rates, duration), always]
+        for place, shines in enumerate(self.conditions.shining):
+            if not (shines and trapped):
+                spans[place] = ()
+        self.detectors.light_on(start_mu + begin_mu, strength, spans)
+        for time_mu, function, value in signals:
+            function(start_mu + time_mu, value)
+        self.detectors.light_off(start_mu + end_mu)
+
+    def _play(
+        self, scripts: dict[Hashable, Script], changes: list[Change], lead_mu: int, duration_mu: int
+    ) -> None:
+        start_mu, end_mu = self.time_mu, self.time_mu + duration_mu
+        due: tuple[Change, ...] = ()
+        if self.pending:
+            due = tuple((t - start_mu, c, v) for t, c, v in self.pending if t <= end_mu)
+            self.pending = [change for change in self.pending if change[0] > end_mu]
+        key = (self.scene, self.conditions.hours, lead_mu, duration_mu, due)
+        if not (script := scripts.get(key)):
+            ordered = sorted([*due, *_shifted(changes, lead_mu)], key=_time_of)
+            script = Planner(self).plan(ordered, duration_mu)
+            if len(scripts) >= _MAX_SCRIPTS or (changes and len(scripts) >= 8):
+                scripts.clear()
+            if script.repeatable and len(due) < _MAX_SCRIPTS:
+                scripts[key] = script
+        for step in script.steps:
+            step(start_mu)
+        if script.pieces and self._record:
+            leads = {origin: self.lead(origin) for origin in script.origins}
+            self.played.append((script.pieces, start_mu, self._gates, leads))
+        for channel, (origin, added, growth) in script.accumulators.items():
+            first = self.lead(origin) + added - growth * start_mu
+            self._accumulators[channel] = (first % TURN, growth)
+        self.scene, self.time_mu = script.after, end_mu
+        self._gates += script.gates
+        if end_mu >= self._stale_mu:
+            self._refresh()
+
+    def _refresh(self) -> None:
+        truth, now_mu = self._truth, self.time_mu
+        hours = now_mu // _SECOND_MU / 3600 if truth.pi_time_drift or truth.frequency_drift else 0
+        dark, shift, edges = set(), 0, [math.inf]
+        for start, end, ions, places in self._faults.spells(self.count):
+            span = [math.ceil(t * 1e9) if t < math.inf else t for t in (start, end)]
+            edges += [edge for edge in span if edge > now_mu]
+            if span[0] <= now_mu < span[1]:
+                dark |= set(ions)
+                shift += places
+        held = [place - shift for place in range(-1, self.count + 1)]
+        shining = tuple(0 <= ion < self.count and ion not in dark for ion in held)
+        self.conditions = Conditions(hours, shining)
+        self._fault_mu = min(edges)
+        self._stale_mu = min(self._fault_mu, (now_mu // _SECOND_MU + 1) * _SECOND_MU)
 
 
-def _extend(record: list[Light], light: Light) -> None:
-    """Add to the record, joining what only some other event cut in two."""
-    if record and record[-1].end_mu == light.start_mu and record[-1][2:] == light[2:]:
-        light = light._replace(start_mu=record.pop().start_mu)
-    record.append(light)
+def _shifted(changes: list[Change], by_mu: int) -> list[Change]:
+    return [(time_mu + by_mu, change, value) for time_mu, change, value in changes]

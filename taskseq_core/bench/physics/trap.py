@@ -46,5 +46,5 @@ def follow(position: float, voltages: NDArray[np.float64]) -> float | None:
         if abs(settled - position) > _MAX_JUMP:
             return None
         if abs(step) < 1e-8:
-            return settled
+            return round(settled, 13)  # the same wherever it came from
     return None

@@ -4,13 +4,15 @@ import sys
 from importlib import import_module
 from types import ModuleType
 
-_DRIVERS = ("rtio", "ttl", "spi2", "dma", "urukul", "ad9910", "zotino", "kasli_i2c")
+_DRIVERS = ["rtio", "ttl", "spi2", "dma", "urukul", "ad9910", "ad9912", "zotino", "grabber"]
+_DRIVERS += ["kasli_i2c"]
 # Each module of ARTIQ, and the modules here that supply its names.
 _MODULES = {
-    "artiq.experiment": ("language", "environment", "arguments", "exceptions"),
+    "artiq.experiment": ("language", "environment", "arguments"),
     "artiq.language.core": ("language",),
     "artiq.language.environment": ("environment", "arguments"),
-    "artiq.coredevice.exceptions": ("exceptions", "drivers.dma"),
+    "artiq.coredevice.exceptions": ("exceptions",),
+    "artiq.coredevice.ad53xx": ("drivers.zotino",),
     "artiq.coredevice.edge_counter": ("drivers.ttl",),
     **{f"artiq.coredevice.{name}": (f"drivers.{name}",) for name in _DRIVERS},
     "artiq.master.worker_db": ("managers",),

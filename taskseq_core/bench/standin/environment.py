@@ -3,9 +3,10 @@
 from typing import Any
 
 from taskseq_core.bench.standin.arguments import NoDefault
+from taskseq_core.bench.standin.exceptions import RTIOOverflow, RTIOUnderflow
 from taskseq_core.bench.standin.language import rpc
 
-__all__ = ["EnvExperiment", "Experiment", "HasEnvironment"]
+__all__ = ["EnvExperiment", "Experiment", "HasEnvironment", "RTIOOverflow", "RTIOUnderflow"]
 
 
 class HasEnvironment:

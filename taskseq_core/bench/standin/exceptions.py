@@ -1,6 +1,10 @@
 """What the RTIO system raises."""
 
-__all__ = ["RTIOOverflow", "RTIOUnderflow"]
+__all__ = ["DMAError", "RTIODestinationUnreachable", "RTIOOverflow", "RTIOUnderflow"]
+
+
+class DMAError(Exception):
+    """A DMA trace is missing, or its handle is stale."""
 
 
 class RTIOUnderflow(Exception):
@@ -9,3 +13,7 @@ class RTIOUnderflow(Exception):
 
 class RTIOOverflow(Exception):
     """An input FIFO was full."""
+
+
+class RTIODestinationUnreachable(Exception):
+    """The link to a satellite is down."""

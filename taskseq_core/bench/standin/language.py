@@ -8,7 +8,7 @@ from typing import Any
 __all__ = [
     *("kernel", "portable", "rpc", "host_only", "syscall", "TerminationRequested"),
     *("now_mu", "at_mu", "delay_mu", "delay", "parallel", "sequential"),
-    *("TNone", "TBool", "TInt32", "TInt64", "TFloat", "TStr", "TList"),
+    *("TNone", "TBool", "TInt32", "TInt64", "TFloat", "TStr", "TList", "TTuple"),
     *("s", "ms", "us", "ns", "Hz", "kHz", "MHz", "GHz", "V", "mV", "dB"),
 ]
 
@@ -38,6 +38,10 @@ class Marks:
 
 def TList(element: Any) -> Any:
     return list
+
+
+def TTuple(elements: Any) -> Any:
+    return tuple
 
 
 def _mark(function: Any, /, **marks: Any) -> Any:

@@ -4,15 +4,11 @@ from typing import Any
 
 from taskseq_core.bench.standin.language import at_mu, delay_mu, kernel, now_mu, syscall
 
-__all__ = ["CoreDMA", "DMAError"]
+__all__ = ["CoreDMA"]
 
 _start, _stop, _erase, _retrieve, _play = map(
     syscall, ("dma_record_start", "dma_record_stop", "dma_erase", "dma_retrieve", "dma_playback")
 )
-
-
-class DMAError(Exception):
-    """A DMA trace is missing, or its handle is stale."""
 
 
 class CoreDMA:

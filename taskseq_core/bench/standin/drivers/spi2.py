@@ -11,21 +11,21 @@ _CYCLE_MU = 8
 
 
 class SPIMaster(RtioChannel):
-    _transfer_mu = 0
+    ref_period_mu, xfer_duration_mu = _CYCLE_MU, 0
 
     @kernel
     def set_config_mu(self, flags: int, length: int, divider: int, select: int) -> None:
         """Takes one RTIO cycle."""
         word = select << 24 | (divider - 2) << 16 | (length - 1) << 8 | flags
         rtio_output(self.channel << 8 | 1, word)
-        self._transfer_mu = _CYCLE_MU * (1 + divider * (1 + length))
+        self.xfer_duration_mu = _CYCLE_MU * (1 + divider * (1 + length))
         delay_mu(_CYCLE_MU)
 
     @kernel
     def write(self, word: int) -> None:
         """Sends the top bits of `word`, and takes as long as they do."""
         rtio_output(self.channel << 8, word)
-        delay_mu(self._transfer_mu)
+        delay_mu(self.xfer_duration_mu)
 
     @kernel
     def read(self) -> int:

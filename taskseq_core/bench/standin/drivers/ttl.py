@@ -50,6 +50,10 @@ class TTLOut(RtioChannel):
         rtio_output(self.channel << 8, 0)
 
     @kernel
+    def set_o(self, high: bool) -> None:
+        rtio_output(self.channel << 8, int(high))
+
+    @kernel
     def pulse_mu(self, duration_mu: int) -> None:
         self.on()
         delay_mu(duration_mu)
@@ -104,6 +108,13 @@ class TTLInOut(TTLOut, _Gated):
 class EdgeCounter(_Gated):
     # Reset and count rising edges; then stop and send the count.
     _open, _close = (0, 0b1001), (0, 0b0100)
+
+    @kernel
+    def set_config(
+        self, count_rising: bool, count_falling: bool, send_count_event: bool, reset_to_zero: bool
+    ) -> None:
+        word = count_rising | count_falling << 1 | send_count_event << 2 | reset_to_zero << 3
+        rtio_output(self.channel << 8, word)
 
     @kernel
     def fetch_count(self) -> int:

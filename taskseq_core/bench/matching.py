@@ -1,0 +1,82 @@
+"""What the bench takes from a device database: the lab's description, and a truth that fits it."""
+
+from contextlib import suppress
+from dataclasses import fields, replace
+
+import numpy as np
+
+from taskseq_core.bench.truth import Truth
+from taskseq_core.config import options, roles
+from taskseq_core.config.chain import Chain, read_chain
+from taskseq_core.config.numbers import Named, Number
+from taskseq_core.config.shot import Shot, flattened
+from taskseq_core.config.shot_reader import read_shot
+from taskseq_core.errors import InputError
+
+_TYPICAL_CROSSTALK = 0.05  # to the next ion, and again to the one after
+
+
+def described(db: roles.DeviceDb) -> tuple[Shot, Chain]:
+    """The lab's shot and chain. What is unfit is left out: it is for the experiment to complain."""
+    shot, chain = Shot({}, {}), Chain()
+    with suppress(InputError):
+        shot = read_shot(db)
+    with suppress(InputError):
+        chain = read_chain(db)
+    with suppress(InputError):
+        chain = replace(chain, channels=tuple(roles.find(db, c).name for c in chain.channels))
+    return shot, chain
+
+
+def matching_truth(db: roles.DeviceDb) -> Truth:
+    """Optics for which the lab's starting settings are right, and a chain's crosstalk typical."""
+    shot, chain = described(db)
+    try:
+        ions = [
+            {**vars(Truth()), **options.starting_settings(db, channel), **own}
+            for channel, own in zip(chain.channels, chain.settings, strict=True)
+        ]
+        given = ions[0]
+        values = {entry.name: given[entry.name] for entry in fields(Truth)}
+        order = given["aom_order"]
+        values["frequency"] -= given["light_shift"] / order
+        if "bright_counts" in given:
+            dark, time = given.get("dark_counts", 1.0), given.get("detection_time", 1e-3)
+            values["bright_rate"] = (given["bright_counts"] - dark) / time
+            values["background_rate"] = dark / time
+        pulses = [step for step in flattened(shot.steps.get("prepare", ())) if step.qubit]
+        if not pulses and shot.steps:
+            values["lamb_dicke"] /= 10  # a lab that cools no further than Doppler has no need to
+        for step in pulses:
+            offset = step.qubit and _value(step.qubit.offset)
+            if offset and "pump" in step.name.lower():
+                values["pump_offset"] = offset
+            elif offset and offset < 0:
+                values["trap_frequency"] = -offset
+        if chain.ions > 1:
+            rf = np.array([ion["amplitude"] * 10 ** (-ion["attenuation"] / 20) for ion in ions])
+            ratios = np.array([ion["pi_time"] for ion in ions]) * rf ** abs(order)
+            values["pi_time_ratios"] = ratios / ratios[0]
+            values["qubit_offsets"] = [order * (i["frequency"] - given["frequency"]) for i in ions]
+            places = np.arange(chain.ions)
+            typical = _TYPICAL_CROSSTALK ** abs(places - places[:, None])
+            values["crosstalk"] = None if chain.positions else typical
+        return Truth(**values)
+    except (InputError, TypeError, ZeroDivisionError):
+        return Truth()  # the experiment will say what is wrong with the settings
+
+
+def with_tones(truth: Truth, shot: Shot) -> Truth:
+    """With each beam right at the tone that it has in detection, or else in its first step."""
+    steps = [step for phase in shot.steps.values() for step in flattened(phase)]
+    tones = {}
+    for step in [*reversed(steps), *flattened(shot.steps.get("detect", ())[-1:])]:
+        for name, tone in step.beams.items():
+            tones[name] = (_value(tone.frequency), _value(tone.amplitude), _value(tone.attenuation))
+    known = {name: tone for name, tone in tones.items() if tone != (None,) * 3}
+    return replace(truth, beam_tones={**known, **truth.beam_tones})
+
+
+def _value(number: Number | None) -> float | None:
+    """The bench reads no datasets."""
+    return number.default if isinstance(number, Named) else number
