@@ -41,6 +41,7 @@ class Bench:
         """Run an experiment (a class, its name or its file) with these arguments. Returns it."""
         if not isinstance(experiment, type):
             experiment = load_experiment(experiment)
+        self._session.renew_drivers()
         return self._session.run(experiment, arguments)
 
     def scramble(self, seed: int) -> None:
