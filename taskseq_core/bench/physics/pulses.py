@@ -99,7 +99,7 @@ class Train:
         self._last_turn = np.exp(-0.5j * last[-1])
 
         self._batch: list[Any] = []
-        self._first_shot = self._next_shot = 0
+        self._first_shot = self._next_shot = self._used = 0
 
     def propagators(self, ions: Ions) -> list[tuple[complex, complex]]:
         """(a, b) of each ion in the present shot, with its noise."""
@@ -107,9 +107,9 @@ class Train:
             return self._batch[0]
         if not self._next_shot <= ions.shot < self._first_shot + len(self._batch):
             most = max(_MAX_ELEMENTS // self._turns.size, 2)
-            shots = 1 if ions.noiseless else min(max(2 * len(self._batch), _FIRST_BATCH), most)
-            self._batch, self._first_shot = self._draw(ions, shots), ions.shot
-        self._next_shot = ions.shot + 1
+            shots = 1 if ions.noiseless else min(max(2 * self._used, _FIRST_BATCH), most)
+            self._batch, self._first_shot, self._used = self._draw(ions, shots), ions.shot, 0
+        self._next_shot, self._used = ions.shot + 1, self._used + 1
         return self._batch[ions.shot - self._first_shot]
 
     def _draw(self, ions: Ions, shots: int) -> list[Any]:
