@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 
 from taskseq_core.bench import make_virtual, record
 from taskseq_core.config.chain import check_ion
-from taskseq_core.config.options import options as lab_options
 from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import load_device_db
+
+_ROLE_BEAMS = ("cooling", "pump", "repump")
 
 
 class Bench:
@@ -27,10 +28,6 @@ class Bench:
         if not isinstance(device_db, dict):
             device_db = load_device_db(Path(device_db)) if device_db else load_device_db()
         options = {"seed": 0, "record": True, **options}
-        # A lab that has only the roles has these beams, whether or not it has each one's role.
-        self._usual_beams = (
-            [] if "beams" in lab_options(device_db) else ["cooling", "pump", "repump"]
-        )
         self._session = Session(make_virtual(device_db, **options))
         self.core = self._session.devices.get("core")
         self._machine = self.core.machine
@@ -61,7 +58,8 @@ class Bench:
         """Whether each beam of the shot is on now, and `addressing` for any ion."""
         beams, blockers = self._machine.optics.beams, self._machine.optics.scene.blockers
         named = {name: not blockers[beam] for name, beam in beams.named.items()}
-        usual = dict.fromkeys(self._usual_beams, False)
+        # A lab that has only the roles has these three, whether or not it has each one's role.
+        usual = dict.fromkeys(_ROLE_BEAMS if named.keys() <= set(_ROLE_BEAMS) else (), False)
         return {"addressing": not all(blockers[: beams.deflector]), **usual, **named}
 
     @property
