@@ -63,6 +63,9 @@ device_db["taskseq"] = {
 }
 
 # What the bench hides. The starting values are right for it: change it to rehearse calibrating.
-truth = Truth()
+truth = Truth(
+    pump_offset=-4.5e6,  # the line on which the qubit laser pumps
+    beam_tones={"397": (110e6, 0.4, 11.0)},  # any other tone or power gives fewer counts
+)
 if core_addr is None:
     device_db = make_virtual(device_db, truth=truth)
