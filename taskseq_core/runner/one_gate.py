@@ -41,6 +41,6 @@ class OneGate(EnvExperiment):
             self.player.play(self.gate)
         handle = self.core_dma.get_handle("taskseq_gate")
         self.core.break_realtime()
-        self.start_mu = (now_mu() + 7) & ~7
-        at_mu(self.start_mu)
+        at_mu((now_mu() + 7) & ~7)
+        self.start_mu = now_mu() + 8  # a gate starts in the cycle after the cursor's
         self.core_dma.playback_handle(handle)

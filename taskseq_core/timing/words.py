@@ -21,7 +21,6 @@ WRITE, LATCH, UNLATCH, OPEN, CLOSE = range(5)
 STEP_WORDS = 3
 # A packed program is these words, and then its packed steps.
 FTW, ASF, DURATION, STEPS = range(4)
-STEP_COUNT, HEADER_WORDS = 3, 4
 
 # What a cue does, and the ion that stands for none: the chain is where it is cooled and read.
 PULSES, AIM, OPEN_LINE, CLOSE_LINE = range(4)

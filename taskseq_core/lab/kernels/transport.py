@@ -5,20 +5,33 @@ The ion passes through every row between two places, since only neighbouring row
 interpolated without losing the well.
 """
 
-import math
 from pathlib import Path
 
-from artiq.experiment import HasEnvironment, TInt32, TNone, at_mu, delay_mu, kernel, now_mu
-from numpy import int32, int64
+from artiq.experiment import (
+    HasEnvironment,
+    TInt32,
+    TNone,
+    at_mu,
+    delay_mu,
+    kernel,
+    now_mu,
+    portable,
+)
+from numpy import int64
 
 from taskseq_core.config import options as lab_options
-from taskseq_core.errors import InputError
+from taskseq_core.errors import InputError, RunError
 from taskseq_core.timing.electrodes import VOLTS_PER_CODE, Electrodes
+from taskseq_core.timing.words import next_coarse
 
 _ROW = 4096
 _STEP_TIME = 200e-6
+_ELECTRODE_TIME = 4e-6  # so that the CPU keeps up with the steps of any number of them
 _WRITE_TO_LOAD_MU = int64(1504)  # the AD5372 is busy this long after a write
 _LOAD_MU = int64(16)
+_SPI_CONFIG = 0x22  # as the driver's: one frame a transfer, sampled on the second clock edge
+_READ_OFS0, _READ_OFS1 = 0x102 << 7, 0x103 << 7
+_USUAL_OFFSET = 0x2000  # of the offset DACs, at which code 0x8000 is 0 V; one step is 4 codes
 
 
 class Transport(HasEnvironment):
@@ -31,33 +44,50 @@ class Transport(HasEnvironment):
         self.electrodes = Electrodes.load(trap, folder)
         self.core = self.get_device("core")
         self._dacs = [self.get_device(name) for name in trap.dacs]
+        if any(getattr(dac, "vref", 5.0) != 5.0 for dac in self._dacs):
+            raise InputError("the trap's Zotinos must have the usual vref of 5 V")
         self._channels = self.electrodes.channels
         self._table = self.electrodes.codes.ravel().tolist()
+        self._lowest = self.electrodes.codes.min(axis=0).tolist()
+        self._highest = self.electrodes.codes.max(axis=0).tolist()
         self._home = self.place(None)
-        step_time = max(_STEP_TIME, VOLTS_PER_CODE / trap.max_slew)
+        count = len(self._channels)
+        write_time = max(_ELECTRODE_TIME, *(250e-9 * dac.div_write for dac in self._dacs))
+        step_time = max(_STEP_TIME, write_time * count, VOLTS_PER_CODE / trap.max_slew)
         self._max_step = min(max(int(trap.max_slew * step_time / VOLTS_PER_CODE), 1), 0xFFFF)
-        self._step_mu = int64(math.ceil(step_time * 1e9))
-        self._codes = [0] * len(self._channels)
+        self._step_mu = int64(next_coarse(step_time * 1e9))
+        self._codes = [0] * count  # as they would be at the usual offset
+        self._shifts = [0] * len(self._dacs)  # what each board's own offset adds to them
         self._place = 0
 
     def place(self, position: float | None) -> int:
         """The place of a position in metres, or of home. Refuses one outside the table."""
         return round(self.electrodes.row(position) * _ROW)
 
+    def duration_mu(self, start: int, goal: int) -> int:
+        """How long `move` takes from one place to another."""
+        steps, electrodes = 0, range(len(self._channels))
+        while start != goal:
+            start, before = self._next_place(start, goal), start
+            steps += self._steps(
+                max(abs(self._code(start, e) - self._code(before, e)) for e in electrodes)
+            )
+        return steps * int(self._step_mu)
+
     @kernel
     def go_home(self) -> TNone:
-        """Take the ion home from wherever the DACs say that it is.
+        """Take the ion home from wherever the DACs say that it is. Leaves slack.
 
         They are read back, because a kernel may have died, or another experiment have run.
         """
-        for dac in self._dacs:
-            self.core.break_realtime()
-            dac.init()
+        for board in range(len(self._dacs)):
+            self._set_up(board)
         count = len(self._channels)
         for electrode in range(count):
             self.core.break_realtime()
             channel = self._channels[electrode]
-            self._codes[electrode] = self._dacs[channel >> 5].read_reg(channel & 31)
+            code = self._dacs[channel >> 5].read_reg(channel & 31)
+            self._codes[electrode] = code - self._shifts[channel >> 5]
         nearest, least = 0, 0x7FFFFFFF
         for row in range(len(self._table) // count):
             distance = 0
@@ -65,53 +95,91 @@ class Transport(HasEnvironment):
                 distance += abs(self._table[row * count + electrode] - self._codes[electrode])
             if distance < least:
                 nearest, least = row, distance
+        self.core.break_realtime()
+        self._load()  # the step that a kernel may have written, and died before loading
+        delay_mu(self._step_mu)
         self._ramp(nearest * _ROW)
         self.move(self._home)
 
     @kernel
     def move(self, place: TInt32) -> TNone:
-        """Go to a place, row by row. Moves the cursor on by at least 200 us for each."""
+        """Go to a place, row by row, at 200 us or more for each. Needs slack; may be recorded."""
         while self._place != place:
-            if place > self._place:
-                self._ramp(min(place, (self._place // _ROW + 1) * _ROW))
-            else:
-                self._ramp(max(place, (self._place - 1) // _ROW * _ROW))
+            self._ramp(self._next_place(self._place, place))
+
+    @kernel
+    def _set_up(self, board: TInt32) -> TNone:
+        """Keep the offset DACs as they are: by writing others, `init` would move every output."""
+        dac = self._dacs[board]
+        self.core.break_realtime()
+        dac.bus.set_config_mu(_SPI_CONFIG, 24, dac.div_write, dac.chip_select)
+        offset = dac.read_reg(0, _READ_OFS0) & 0x3FFF
+        self.core.break_realtime()
+        usable = dac.read_reg(0, _READ_OFS1) & 0x3FFF == offset
+        shift = 4 * (offset - _USUAL_OFFSET)
+        for electrode in range(len(self._channels)):
+            if self._channels[electrode] >> 5 == board:
+                lowest, highest = self._lowest[electrode] + shift, self._highest[electrode] + shift
+                usable = usable and lowest >= 0 and highest <= 0xFFFF
+        if not usable:
+            raise RunError(
+                "a Zotino's offset DACs put the voltage table out of its reach, and changing them "
+                "would move every electrode at once; run the Zotino's init() with no ion trapped"
+            )
+        dac.offset_dacs, self._shifts[board] = offset, shift
+        self.core.break_realtime()
+        dac.init()
+
+    @portable
+    def _next_place(self, place: TInt32, goal: TInt32) -> TInt32:
+        if goal > place:
+            return min(goal, (place // _ROW + 1) * _ROW)
+        return max(goal, (place - 1) // _ROW * _ROW)
+
+    @portable
+    def _code(self, place: TInt32, electrode: TInt32) -> TInt32:
+        count, part = len(self._channels), place % _ROW
+        at = place // _ROW * count + electrode
+        if part == 0:
+            return self._table[at]
+        return (self._table[at] * (_ROW - part) + self._table[at + count] * part) // _ROW
+
+    @portable
+    def _steps(self, change: TInt32) -> TInt32:
+        return (change + self._max_step - 1) // self._max_step
 
     @kernel
     def _ramp(self, place: TInt32) -> TNone:
         count = len(self._channels)
-        first = place // _ROW * count
-        changes = [0] * count
+        goals = [0] * count
         largest = 0
         for electrode in range(count):
-            code = self._table[first + electrode]
-            if place % _ROW != 0:
-                code += (self._table[first + count + electrode] - code) * (place % _ROW) // _ROW
-            changes[electrode] = code - self._codes[electrode]
-            largest = max(largest, abs(changes[electrode]))
-        steps = (largest + self._max_step - 1) // self._max_step
-        codes = [int32(0)] * count
-        for step in range(1, steps + 1):
-            # Divided before the clock starts: the core does it in software.
-            for electrode in range(count):
-                part = int32(int64(changes[electrode]) * int64(step) // int64(steps))
-                codes[electrode] = self._codes[electrode] + part
-            self.core.break_realtime()
+            goals[electrode] = self._code(place, electrode)
+            largest = max(largest, abs(goals[electrode] - self._codes[electrode]))
+        steps = self._steps(largest)
+        for step in range(steps):
             start_mu = now_mu()
             for electrode in range(count):
-                channel = self._channels[electrode]
-                self._dacs[channel >> 5].write_dac_mu(channel & 31, codes[electrode])
-            # Every board loads at the same moment, so that the well stays whole.
-            delay_mu(_WRITE_TO_LOAD_MU)
-            for dac in self._dacs:
-                dac.ldac.off()
-            delay_mu(_LOAD_MU)
-            for dac in self._dacs:
-                dac.ldac.on()
-            at_mu(max(now_mu() + _LOAD_MU, start_mu + self._step_mu))
-        for electrode in range(count):
-            self._codes[electrode] += changes[electrode]
+                channel, code = self._channels[electrode], self._codes[electrode]
+                code += (goals[electrode] - code) // (steps - step)
+                self._codes[electrode] = code
+                self._dacs[channel >> 5].write_dac_mu(
+                    channel & 31, code + self._shifts[channel >> 5]
+                )
+            self._load()
+            at_mu(start_mu + self._step_mu)
         self._place = place
+
+    @kernel
+    def _load(self) -> TNone:
+        """Every board loads at the same moment, so that the well stays whole."""
+        delay_mu(_WRITE_TO_LOAD_MU)
+        for dac in self._dacs:
+            dac.ldac.off()
+        delay_mu(_LOAD_MU)
+        for dac in self._dacs:
+            dac.ldac.on()
+        delay_mu(_LOAD_MU)
 
 
 class NoTransport(HasEnvironment):
