@@ -15,7 +15,7 @@ channels = st.builds(
     ChannelSettings,
     pi_time=st.floats(0.5e-6, 500e-6),
     aom_order=st.sampled_from([-2, -1, 1, 2]),
-    phase_latency=st.floats(-50e-9, 300e-9),
+    phase_latency=st.floats(-300e-9, 300e-9),
     rise_time=st.floats(0, 100e-9),
 )
 seeded = settings(derandomize=True, deadline=None, max_examples=300)

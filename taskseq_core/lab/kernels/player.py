@@ -29,6 +29,7 @@ from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.options import read_choice
 from taskseq_core.config.shot_reader import read_shot
 from taskseq_core.errors import InputError
+from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.kernels.addressing import POW_SHIFT, Addressing, TWords
 from taskseq_core.lab.kernels.aiming import Deflector, FixedBeams, MovingChain
 from taskseq_core.lab.kernels.outputs import Outputs
@@ -130,8 +131,6 @@ class GatePlayer(HasEnvironment):
         )
 
     def _aiming(self, chain: Chain) -> FixedBeams | Deflector | MovingChain:
-        from taskseq_core.lab.folder import lab_folder
-
         self.transport: Transport | NoTransport = NoTransport(self)
         if chain.positions or self._moves:
             self.transport = transport = Transport(self, lab_folder())

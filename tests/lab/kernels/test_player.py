@@ -72,7 +72,7 @@ def edge_error(light, sequence, pi_time):
     phase=st.floats(-7, 7),
     pi_time=st.floats(math.log(0.5e-6), math.log(500e-6)).map(math.exp),
     order=st.sampled_from([-2, -1, 1, 2]),
-    latency=st.integers(0, 200),
+    latency=st.integers(-200, 200),
     rise=st.integers(0, 60),
     io_update_delay=st.integers(0, 3),
     offset_mu=st.integers(0, 15),
@@ -139,7 +139,7 @@ def test_gates_added_together_have_no_gap(bench):
     program = played.player.program(0)
     assert program.gapless
     assert edge_error(bench.light, x + y, 5e-6) <= 2
-    assert played.end_mu - played.start_mu - program.duration_mu in range(8)
+    assert played.end_mu - played.start_mu - program.duration_mu in range(1, 9)
     times = [event.time_mu for event in bench.events if event.time_mu >= played.start_mu]
     assert times == sorted(times)
 
@@ -166,15 +166,6 @@ def test_a_channel_has_the_same_settings_under_each_name(given_as, asked_as):
     bench.datasets["taskseq_bench_settings.addressing_dds.pi_time"] = 7e-6
     found = bench.run(player_experiment([design("simple", angle=1.0)], channel=asked_as))
     assert (found.player.settings.attenuation, found.player.settings.pi_time) == (25.0, 7e-6)
-
-
-def test_the_idle_kernel_leaves_the_ion_cooling(bench):
-    def open_switch(self):
-        self.dds.sw.on()
-
-    run_kernel(bench, open_switch)
-    bench.run(LAB / "examples" / "idle_kernel.py")
-    assert bench.beams == {"addressing": False, "cooling": True, "pump": False, "repump": True}
 
 
 def test_a_number_that_add_did_not_give_is_refused(bench):

@@ -1,0 +1,142 @@
+"""Gates on any ion of a chain, however the lab aims, and the frames that the player keeps."""
+
+import math
+import runpy
+from pathlib import Path
+
+import numpy as np
+import pytest
+from artiq.experiment import EnvExperiment, at_mu, delay, kernel, now_mu, us
+from crates import real_crate
+
+from taskseq_core import InputError, Sequence, design
+from taskseq_core.lab import GatePlayer
+from taskseq_core.runner.compile import compile_kernels, compiling_session
+from taskseq_core.testing import Bench
+from taskseq_core.timing import Aimed, Wait
+
+BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "circuit.py"))
+WAYS, chain_bench, circuit_error = (BENCHMARK[n] for n in ("WAYS", "chain_bench", "circuit_error"))
+HALF = Sequence([math.pi / 2], [0.0])
+
+
+def flip(bench, ion):
+    return abs(bench.gates(ion=ion)[-1][1, 0]) ** 2
+
+
+@pytest.mark.parametrize("way", WAYS)
+def test_a_random_circuit_ends_in_the_ideal_state(way):
+    assert circuit_error(chain_bench(way), "task1-tmin", seed=1) < 3e-3
+
+
+def test_plain_pulses_do_far_worse_and_so_does_a_player_that_keeps_no_frames():
+    assert circuit_error(chain_bench("channels"), "simple", seed=1) > 0.03
+    for forgotten in ("light_shift", "crosstalk"):
+        bench = chain_bench("channels")
+        for key in [key for key in bench.datasets if key.endswith(forgotten)]:
+            del bench.datasets[key]
+        assert circuit_error(bench, "task1-tmin", seed=1) > 0.02, forgotten
+
+
+@pytest.mark.parametrize(("order", "pi_time"), [(-1, 5e-6), (2, 0.6e-6)])
+def test_frames_hold_for_other_aoms_through_gaps_gate_lines_and_dma(order, pi_time):
+    lines = [{"line": "ttl7", "lead": 4e-6}]
+    bench = chain_bench("deflector", {"gate_lines": lines}, aom_order=order, pi_time=pi_time)
+    assert circuit_error(bench, "task1-tmin", seed=2, length=40, recorded=True) < 3e-3
+
+
+def test_the_best_gate_comes_from_the_stored_calibrations():
+    class Best(EnvExperiment):
+        def build(self):
+            self.setattr_device("core")
+            self.player = GatePlayer(self)
+
+        def prepare(self):
+            self.gate = self.player.add_best("pi", ion=1)
+
+        @kernel
+        def run(self):
+            self.core.reset()
+            self.player.init()
+            self.player.play(self.gate)
+
+    bench = chain_bench("channels")
+    bench.run(Best)
+    assert flip(bench, 1) > 1 - 1e-5
+    assert max(flip(bench, 0), flip(bench, 2)) < 3e-5  # a plain pulse: 3e-3 and 1e-2
+    with pytest.raises(InputError, match="run CalibrateCrosstalk"):
+        Bench(chain_bench("channels").device_db).run(Best)
+
+
+def point_experiment(segments):
+    class Point(EnvExperiment):
+        def build(self):
+            self.setattr_device("core")
+            self.setattr_device("core_dma")
+            self.player = GatePlayer(self)
+
+        def prepare(self):
+            self.player.prepare()
+            self.train = self.player.time(segments, self.player.settings)
+            self.words = self.train.words()
+
+        @kernel
+        def run(self):
+            self.core.reset()
+            self.player.init()
+            with self.core_dma.record("point"):
+                self.player.play_train(self.words, 0)
+            self.core.break_realtime()
+            at_mu((now_mu() + 7) & ~7)
+            self.core_dma.playback("point")
+            delay(1 * us)
+
+    return Point
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize("tracked", [True, False])
+def test_in_a_point_each_ion_is_coherent_at_its_own_frequency(way, tracked):
+    """A Ramsey experiment on ion 1, around a pulse on ion 2, with no crosstalk to disturb it."""
+    half = Aimed(1, HALF, tracked=tracked)
+    bench = chain_bench(way, crosstalk=np.eye(3).tolist())
+    played = bench.run(point_experiment([half, Aimed(2, HALF, 40e3), Wait(130e-6), half]))
+    first, _, last = played.train.lights
+    turned = 0 if tracked else math.tau * 1500 * (last.on - first.off) * 1e-9
+    assert flip(bench, 1) == pytest.approx(math.cos(turned / 2) ** 2, abs=2e-4)
+    assert 0.45 < flip(bench, 2) < 0.495
+    assert bench.position == pytest.approx(0, abs=0.05e-6)
+
+
+def test_a_gate_on_an_ion_that_the_lab_lacks_is_refused(bench):
+    class Second(EnvExperiment):
+        def build(self):
+            GatePlayer(self).add(HALF, ion=1)
+
+    with pytest.raises(InputError, match="no ion 1"):
+        bench.run(Second)
+
+
+@pytest.mark.artiq
+@pytest.mark.parametrize("way", ["deflector", "positions"])
+def test_artiq_compiles_every_kernel_of_the_player(way):
+    class Everything(point_experiment([HALF])):
+        def prepare(self):
+            super().prepare()
+            self.gate = self.player.add(design("sk1", angle=1.0), ion=2)
+
+        @kernel
+        def run(self):
+            self.player.init()
+            self.player.reset_frame(now_mu())
+            self.player.rotate_z(self.player.frame(1), ion=1)
+            self.player.play(self.gate, 0.5)
+            self.player.play_train(self.words, 0)
+            self.player.play_words(self.words, 0)
+            self.player.go_home()
+
+    db = real_crate()
+    db["taskseq"] |= {"chain": BENCHMARK["described_chain"](way), "gate_lines": ["ttl3", "ttl7"]}
+    db["taskseq"]["settings"]["urukul0_ch0"] = db["taskseq"]["settings"].pop("addressing_dds")
+    session = compiling_session(db)
+    assert dict(compile_kernels(session, [session.prepare(Everything, {}).run]))

@@ -1,0 +1,93 @@
+"""The gate fragment under ndscan itself, on the bench."""
+
+import math
+
+import numpy as np
+import pytest
+from crates import real_crate
+from qutip_gates import infidelity, propagator
+
+from taskseq_core import InputError, design
+from taskseq_core.bench import Truth
+from taskseq_core.runner.compile import compile_kernels, compiling_session
+from taskseq_core.runner.session import load_experiment
+from taskseq_core.runner.shipped import LAB
+from taskseq_core.testing import Bench
+
+pytestmark = pytest.mark.artiq
+ndscan = pytest.importorskip("ndscan.experiment")
+EXAMPLE = LAB / "examples" / "ndscan_gate.py"
+GATE = "taskseq_core.lab.fragment.GateFragment"
+
+
+def scan(name, values, shots=1, **fixed):
+    """The arguments with which the dashboard would scan one of the gate's parameters."""
+    from sipyco import pyon
+
+    fixed = {f"{GATE}.{key}": value for key, value in fixed.items()}
+    fixed["ndscan_gate.GateFlop.shots"] = shots
+    axis = {"values": list(values), "randomise_order": False}
+    params = {
+        "overrides": {fqn: [{"path": "*", "value": value}] for fqn, value in fixed.items()},
+        "scan": {
+            "axes": [{"fqn": f"{GATE}.{name}", "path": "*", "type": "list", "range": axis}],
+            "num_repeats": 1,
+            "no_axes_mode": "single",
+            "randomise_order_globally": False,
+        },
+    }
+    return {"ndscan_params": pyon.encode(params)}
+
+
+def test_an_angle_scan_in_one_kernel_gives_the_sine_squared():
+    angles = np.linspace(0, math.tau, 9)
+    bench = Bench(truth=Truth(lamb_dicke=0.0), record=False)
+    bench.run(EXAMPLE, **scan("angle", angles.tolist(), shots=100))
+    (found,) = (v for k, v in bench.datasets.items() if k.endswith("points.channel_inversion"))
+    assert found == pytest.approx(np.sin(angles / 2) ** 2, abs=0.15)
+    assert bench.core.kernels_run == 1
+
+
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [("phase", [0.0, 1.0, -2.5]), ("epsilon", [1.0, 0.6]), ("family", ["simple", "nb1"])],
+)
+def test_each_parameter_reaches_the_ion(bench, name, values):
+    bench.run(EXAMPLE, **scan(name, values, angle=2.0))
+    for value, received in zip(values, bench.gates(0.5), strict=True):
+        given = {"family": "task1-tmin", "phase": 0.0, "epsilon": 1.0, name: value}
+        gate = design(given["family"], angle=2.0, phase=given["phase"])
+        assert infidelity(received, propagator(gate.scaled(0.5 * given["epsilon"]))) < 1e-5
+
+
+def test_a_family_that_does_not_exist_is_refused_before_any_light(bench):
+    with pytest.raises(InputError, match="task9"):
+        bench.run(EXAMPLE, **scan("angle", [1.0], family="task9"))
+    assert bench.light == []
+
+
+def test_two_gates_share_the_frames_and_compile():
+    from artiq.experiment import kernel
+
+    from taskseq_core.lab.fragment import GateFragment
+
+    class Ramsey(ndscan.ExpFragment):
+        def build_fragment(self):
+            self.setattr_device("core")
+            self.setattr_fragment("first", GateFragment)
+            self.setattr_fragment("second", GateFragment)
+
+        @kernel
+        def run_once(self):
+            self.device_setup()
+            self.first.play()
+            self.second.play()
+            self.device_cleanup()
+
+    session = compiling_session(real_crate())
+    fragment = session.prepare(ndscan.make_fragment_scan_exp(Ramsey), {}).fragment
+    fragment.host_setup()
+    assert fragment.first.player is fragment.second.player
+    assert dict(compile_kernels(session, [fragment.run_once]))
+    fragment.host_cleanup()
+    assert load_experiment(EXAMPLE).__name__.startswith("GateFlop")
