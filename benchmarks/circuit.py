@@ -102,7 +102,9 @@ class Circuit(EnvExperiment):
         numbers = {
             (ion, angle): self.player.add_best(angle, ion=ion)
             if self.family == "best" and angle
-            else self.player.add(design(self.family, angle=angle) if angle else Sequence([], []), ion=ion)
+            else self.player.add(
+                design(self.family, angle=angle) if angle else Sequence([], []), ion=ion
+            )
             for ion, angle in {(step[0], step[3]) for step in self.steps}
         }
         self.gates = [numbers[step[0], step[3]] for step in self.steps]

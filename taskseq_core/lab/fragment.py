@@ -11,7 +11,7 @@ from taskseq_core.errors import InputError
 from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.kernels.addressing import TWords
 from taskseq_core.lab.kernels.player import GatePlayer
-from taskseq_core.sequences import resolve_sequences
+from taskseq_core.sequences.resolve import resolve_sequences
 
 __all__ = ["GateFragment"]
 
@@ -62,7 +62,9 @@ class GateFragment(Fragment):
             or self.epsilon.changed_after_use()
             or self.ion.changed_after_use()
         ):
-            words = self._pack(self.family.use(), self.angle.use(), self.epsilon.use(), self.ion.use())
+            words = self._pack(
+                self.family.use(), self.angle.use(), self.epsilon.use(), self.ion.use()
+            )
             for at in range(len(words)):
                 self._words[at] = words[at]
         if not self._ready:

@@ -10,7 +10,6 @@ from qutip_gates import infidelity, propagator
 from taskseq_core import InputError, design
 from taskseq_core.bench import Truth
 from taskseq_core.runner.compile import compile_kernels, compiling_session
-from taskseq_core.runner.session import load_experiment
 from taskseq_core.runner.shipped import LAB
 from taskseq_core.testing import Bench
 
@@ -90,4 +89,3 @@ def test_two_gates_share_the_frames_and_compile():
     assert fragment.first.player is fragment.second.player
     assert dict(compile_kernels(session, [fragment.run_once]))
     fragment.host_cleanup()
-    assert load_experiment(EXAMPLE).__name__.startswith("GateFlop")

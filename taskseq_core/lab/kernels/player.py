@@ -157,6 +157,8 @@ class GatePlayer(HasEnvironment):
 
         `settings` are for `ion`, which becomes the player's own, and `chain` has the others'.
         """
+        if not hasattr(self, "_addressing"):
+            self.prepare()
         if chain is not None:
             self.chain = chain
             self._ions: list[ChannelSettings] = list(chain.ions)

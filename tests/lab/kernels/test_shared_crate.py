@@ -159,7 +159,9 @@ def test_gate_lines_open_ahead_of_the_light_and_close_after_it(packed):
 
 
 @pytest.mark.parametrize(("order", "reference_mu", "recorded"), [(1, 0, 0), (-2, 1234, 1)])
-def test_in_tracking_mode_a_gate_is_in_phase_with_the_labs_own_pulses(order, reference_mu, recorded):
+def test_in_tracking_mode_a_gate_is_in_phase_with_the_labs_own_pulses(
+    order, reference_mu, recorded
+):
     frequency = 200.123e6
 
     class Between(OneGate):
@@ -220,7 +222,7 @@ def test_the_idle_kernel_leaves_the_ion_cooling_after_a_kill_during_dma():
 
     db = real_crate() | {"cooling_sw": "ttl2"}
     bench = Bench(db, faults=Faults(killed_in_dma=[0.2]))
-    with pytest.raises(OSError):  # noqa: PT011
+    with pytest.raises(OSError):
         bench.run(Killed)
     assert bench.beams["addressing"]
     bench.core.idle(1.0)
