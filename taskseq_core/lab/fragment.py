@@ -1,4 +1,4 @@
-"""A gate as an ndscan fragment. Importing this module needs ndscan; nothing else in taskseq does."""
+"""A gate as an ndscan fragment. Only importing this module needs ndscan."""
 
 import math
 from typing import ClassVar
@@ -11,7 +11,7 @@ from taskseq_core.errors import InputError
 from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.kernels.addressing import TWords
 from taskseq_core.lab.kernels.player import GatePlayer
-from taskseq_core.sequences.resolve import resolve_sequences
+from taskseq_core.sequences.resolve import needs_lab, resolve_sequences
 
 __all__ = ["GateFragment"]
 
@@ -92,7 +92,7 @@ class GateFragment(Fragment):
             angle,
             pi_time=chain[ion].pi_time,
             folder=lab_folder(),
-            lab_options=chain.design_options(ion) if chain.crosstalk else None,
+            lab_options=chain.design_options(ion) if needs_lab(family) else None,
         )
         if len(gates) != 1:
             raise InputError(f"family must name one sequence, and {family!r} names {len(gates)}")
