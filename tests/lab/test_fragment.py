@@ -21,8 +21,6 @@ GATE = "taskseq_core.lab.fragment.GateFragment"
 
 def scan(name, values, shots=1, **fixed):
     """The arguments with which the dashboard would scan one of the gate's parameters."""
-    from sipyco import pyon
-
     fixed = {f"{GATE}.{key}": value for key, value in fixed.items()}
     fixed["ndscan_gate.GateFlop.shots"] = shots
     axis = {"values": list(values), "randomise_order": False}
@@ -35,7 +33,7 @@ def scan(name, values, shots=1, **fixed):
             "randomise_order_globally": False,
         },
     }
-    return {"ndscan_params": pyon.encode(params)}
+    return {"ndscan_params": params}
 
 
 def test_an_angle_scan_in_one_kernel_gives_the_sine_squared():

@@ -35,8 +35,8 @@ class _Absent:
 class _DmaEngine:
     kernel_invariants = {"core", "driver"}
 
-    def __init__(self, driver: Any) -> None:
-        self.core, self.driver = driver.core, driver
+    def __init__(self, core: Any, driver: Any) -> None:
+        self.core, self.driver = core, driver
 
     @kernel
     def init(self) -> TNone:
@@ -52,8 +52,8 @@ class _Board:
     `held` has those of other channels' switches, which it holds on for whoever set them.
     """
 
-    def __init__(self, cpld: Any) -> None:
-        self.core, self.cpld = cpld.core, cpld
+    def __init__(self, core: Any, cpld: Any) -> None:
+        self.core, self.cpld = core, cpld
         self.revision = getattr(cpld, "proto_rev", 8)
         self.switches = self.profiles = self.held = 0
 
@@ -89,7 +89,9 @@ class Outputs:
         self._get_device, self._db = environment.get_device, environment.get_device_db()
         self.core = self._get_device("core")
         absent = _Absent(self.core)
-        self._dma = _DmaEngine(self._get_device("core_dma")) if "core_dma" in self._db else absent
+        self._dma: _DmaEngine | _Absent = absent
+        if "core_dma" in self._db:
+            self._dma = _DmaEngine(self.core, self._get_device("core_dma"))
         self._boards: list[_Board] = []
         self._ad9910s: list[Any] = []
         self._ad9912s: list[Any] = [absent]
@@ -134,7 +136,7 @@ class Outputs:
     def _board(self, dds: roles.Device) -> _Board:
         cpld = self._get_device(roles.find(self._db, dds.arguments["cpld_device"]).name)
         if all(board.cpld is not cpld for board in self._boards):
-            self._boards.append(_Board(cpld))
+            self._boards.append(_Board(self.core, cpld))
         return next(board for board in self._boards if board.cpld is cpld)
 
     @kernel

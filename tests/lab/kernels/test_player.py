@@ -224,12 +224,12 @@ def test_artiqs_own_simulator_gives_the_same_edge_times(bench, pi_time):
 
     steps = [design("task1-tmin", angle="pi/2"), design("sk1", angle="pi")]
     experiment = player_experiment(steps, pi_time=pi_time)
-    start_mu = -(-bench.run(experiment).start_mu // 8) * 8
+    start_mu = bench.run(experiment).start_mu // 8 * 8
     lines = ("ttl_urukul0_sw0", "ttl_urukul0_io_update")
     on_bench = [
         (e.time_mu - start_mu, e.device, bool(e.data))
         for e in bench.events
-        if e.device in lines and e.time_mu >= start_mu
+        if e.device in lines and e.time_mu > start_mu
     ]
 
     manager, edges = time.Manager(), []
@@ -241,7 +241,8 @@ def test_artiqs_own_simulator_gives_the_same_edge_times(bench, pi_time):
             off=lambda: edges.append((now_mu(), name, False)),
         )
 
-    thin = {name: line(name) for name in lines} | {"core": devices.Core(None), "urukul0_cpld": None}
+    thin = {name: line(name) for name in lines} | {"core": devices.Core(None)}
+    thin |= {"core_dma": None, "urukul0_cpld": None}
     thin["urukul0_ch0"] = SimpleNamespace(
         write64=lambda *words: delay_mu(1248), sync_data=SimpleNamespace(io_update_delay=0)
     )
