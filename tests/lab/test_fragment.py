@@ -9,20 +9,21 @@ from qutip_gates import infidelity, propagator
 
 from taskseq_core import InputError, design
 from taskseq_core.bench import Truth
+from taskseq_core.inputs.modules import load_module
 from taskseq_core.runner.compile import compile_kernels, compiling_session
 from taskseq_core.runner.shipped import LAB
 from taskseq_core.testing import Bench
 
 pytestmark = pytest.mark.artiq
 ndscan = pytest.importorskip("ndscan.experiment")
-EXAMPLE = LAB / "examples" / "ndscan_gate.py"
 GATE = "taskseq_core.lab.fragment.GateFragment"
 
 
-def scan(name, values, shots=1, **fixed):
-    """The arguments with which the dashboard would scan one of the gate's parameters."""
+def scan(bench, name, values, shots=1, **fixed):
+    """Scan one of the gate's parameters, with the arguments that the dashboard would give."""
+    example = load_module(LAB / "examples" / "ndscan_gate.py")
     fixed = {f"{GATE}.{key}": value for key, value in fixed.items()}
-    fixed["ndscan_gate.GateFlop.shots"] = shots
+    fixed[f"{example.__name__}.GateFlop.shots"] = shots
     axis = {"values": list(values), "randomise_order": False}
     params = {
         "overrides": {fqn: [{"path": "*", "value": value}] for fqn, value in fixed.items()},
@@ -33,13 +34,13 @@ def scan(name, values, shots=1, **fixed):
             "randomise_order_globally": False,
         },
     }
-    return {"ndscan_params": params}
+    bench.run(example.GateFlopScan, ndscan_params=params)
 
 
 def test_an_angle_scan_in_one_kernel_gives_the_sine_squared():
     angles = np.linspace(0, math.tau, 9)
     bench = Bench(truth=Truth(lamb_dicke=0.0), record=False)
-    bench.run(EXAMPLE, **scan("angle", angles.tolist(), shots=100))
+    scan(bench, "angle", angles.tolist(), shots=100)
     (found,) = (v for k, v in bench.datasets.items() if k.endswith("points.channel_inversion"))
     assert found == pytest.approx(np.sin(angles / 2) ** 2, abs=0.15)
     assert bench.core.kernels_run == 1
@@ -50,7 +51,7 @@ def test_an_angle_scan_in_one_kernel_gives_the_sine_squared():
     [("phase", [0.0, 1.0, -2.5]), ("epsilon", [1.0, 0.6]), ("family", ["simple", "nb1"])],
 )
 def test_each_parameter_reaches_the_ion(bench, name, values):
-    bench.run(EXAMPLE, **scan(name, values, angle=2.0))
+    scan(bench, name, values, angle=2.0)
     for value, received in zip(values, bench.gates(0.5), strict=True):
         given = {"family": "task1-tmin", "phase": 0.0, "epsilon": 1.0, name: value}
         gate = design(given["family"], angle=2.0, phase=given["phase"])
@@ -59,7 +60,7 @@ def test_each_parameter_reaches_the_ion(bench, name, values):
 
 def test_a_family_that_does_not_exist_is_refused_before_any_light(bench):
     with pytest.raises(InputError, match="task9"):
-        bench.run(EXAMPLE, **scan("angle", [1.0], family="task9"))
+        scan(bench, "angle", [1.0], family="task9")
     assert bench.light == []
 
 
