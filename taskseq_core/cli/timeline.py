@@ -40,7 +40,7 @@ def run(args: argparse.Namespace) -> None:
     truth = Truth(
         pi_time=settings.pi_time,
         aom_order=settings.aom_order,
-        phase_latency=max(settings.phase_latency, 0),
+        phase_latency=settings.phase_latency,
         rise_time=max(settings.rise_time, 0),
     )
     with closing(Bench(db, truth=truth)) as bench:

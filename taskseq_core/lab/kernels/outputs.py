@@ -123,7 +123,7 @@ class Outputs:
             self._turnable.append(target)
         for other, entry in self._db.items():
             arguments = entry.get("arguments", {}) if isinstance(entry, Mapping) else {}
-            switch = arguments.get("sw_device")
+            switch = arguments.get("sw_device", "")
             if (
                 switch in self._db
                 and "cpld_device" in arguments

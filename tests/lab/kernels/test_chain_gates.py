@@ -12,7 +12,6 @@ from crates import real_crate
 from taskseq_core import InputError, Sequence, design
 from taskseq_core.lab import GatePlayer
 from taskseq_core.runner.compile import compile_kernels, compiling_session
-from taskseq_core.testing import Bench
 from taskseq_core.timing import Aimed, Wait
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "circuit.py"))
@@ -64,8 +63,9 @@ def test_the_best_gate_comes_from_the_stored_calibrations():
     bench.run(Best)
     assert flip(bench, 1) > 1 - 1e-5
     assert max(flip(bench, 0), flip(bench, 2)) < 3e-5  # a plain pulse: 3e-3 and 1e-2
+    bench.datasets.clear()
     with pytest.raises(InputError, match="run CalibrateCrosstalk"):
-        Bench(chain_bench("channels").device_db).run(Best)
+        bench.run(Best)
 
 
 def point_experiment(segments):
