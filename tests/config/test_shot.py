@@ -1,5 +1,6 @@
 import copy
 import random
+from types import SimpleNamespace
 
 import pytest
 from crates import local
@@ -9,6 +10,7 @@ from taskseq_core.config.numbers import Lookup
 from taskseq_core.config.settings import Settings
 from taskseq_core.config.shot import GateLine, QubitPulse, Switch, Tone
 from taskseq_core.config.shot_reader import read_shot
+from taskseq_core.config.store import load_chain
 from taskseq_core.errors import InputError
 from taskseq_core.runner.shipped import LABS, example_lab
 
@@ -150,6 +152,9 @@ def test_any_slip_is_accepted_or_refused_and_never_a_crash(lab):
             entry[path[-1]] = slip
             try:
                 played(db)
+                load_chain(
+                    SimpleNamespace(get_device_db=db.copy, get_dataset=lambda *_, **__: None)
+                )
             except InputError:
                 refused += 1
     assert refused > 50
