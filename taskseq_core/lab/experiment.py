@@ -108,7 +108,7 @@ class ScanExperiment(HasEnvironment):
         overrides = {}
         if str(pi_time := getattr(self, "pi_time", "")).strip():
             overrides["pi_time"] = parse_time(pi_time, "pi_time")
-        return self.loop.lay_out(self._request(), self.loop.settings(**overrides))
+        return self.loop.lay_out(self._request(), **overrides)
 
     def _request(self) -> Any:
         asked = (field.name for field in fields(self.request) if hasattr(self, field.name))

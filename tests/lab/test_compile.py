@@ -2,16 +2,19 @@
 
 import pytest
 from crates import VARIANTS, real_crate
+from lab.chains import moved_chain_with_a_controller
 
+from taskseq_core.lab.kernels.shots import ShotRunner
 from taskseq_core.runner.compile import compile_kernels, compiling_session
 from taskseq_core.runner.session import load_experiment
-from taskseq_core.runner.shipped import LAB
+from taskseq_core.runner.shipped import LAB, LABS, example_lab
 
 pytestmark = pytest.mark.artiq
 RF = {"frequency": 80e6, "amplitude": 0.1, "attenuation": 20.0, "aom_order": 1}
 
 
-def compiled(db, experiment, kernels=lambda prepared: prepared.kernels()):
+def compiled(db, experiment, kernels=lambda prepared: prepared.kernels()[:1]):
+    """A scan's first kernel calls its second, so compiling that one alone covers both."""
     session = compiling_session(db)
     sizes = dict(compile_kernels(session, kernels(session.prepare(experiment, {}))))
     assert min(sizes.values()) > 1000
@@ -19,23 +22,32 @@ def compiled(db, experiment, kernels=lambda prepared: prepared.kernels()):
 
 
 @pytest.mark.parametrize("file", sorted(path.name for path in (LAB / "repository").glob("*.py")))
-def test_each_experiment(file, tmp_path, monkeypatch, capfd):
+def test_every_experiment_has_the_same_two_kernels(file, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = compiled(real_crate(), load_experiment(LAB / "repository" / file))
-    assert names == {"ShotRunner.run", "ShotRunner.park"}
+    session = compiling_session(real_crate())
+    prepared = session.prepare(load_experiment(LAB / "repository" / file), {})
+    assert [kernel.__func__ for kernel in prepared.kernels()] == [ShotRunner.run, ShotRunner.park]
+
+
+@pytest.mark.parametrize("lab", LABS)
+def test_each_example_lab(lab, capfd):
+    assert compiled(example_lab(lab).device_db, load_experiment("InversionScan"))
     assert "warning" not in capfd.readouterr().err
 
 
-@pytest.mark.parametrize("variant", VARIANTS)
-def test_each_kind_of_crate(variant):
-    assert compiled(VARIANTS[variant](real_crate()), load_experiment("InversionScan"))
-
-
-@pytest.mark.parametrize("target", ["rv32ima", "cortexa9"])
-def test_kasli_1_and_kasli_soc(target):
+def test_an_older_crate_on_a_kasli_1():
     db = real_crate()
-    db["core"]["arguments"]["target"] = target
-    assert compiled(db, load_experiment("PositionScan"))
+    for variant in ("EEPROM", "revision 8", "no EdgeCounter", "beams on Urukul"):
+        db = VARIANTS[variant](db)
+    db["core"]["arguments"]["target"] = "rv32ima"
+    names = compiled(db, load_experiment("PositionScan"), lambda prepared: prepared.kernels())
+    assert names == {"ShotRunner.run", "ShotRunner.park"}
+
+
+def test_a_moved_chain_and_a_cameras_controller_on_a_kasli_soc():
+    db = VARIANTS["no SYNC"](moved_chain_with_a_controller())
+    db["core"]["arguments"]["target"] = "cortexa9"
+    assert compiled(db, load_experiment("InversionScan"))
 
 
 def test_the_examples():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from artiq.experiment import delay_mu, kernel
 from crates import VARIANTS, real_crate
+from lab.theory import least_likely
 from qutip_gates import infidelity, propagator
-from scipy.stats import binom
 
 from taskseq_core import InputError, design
 from taskseq_core.bench import Faults, Truth, make_virtual
@@ -21,17 +21,6 @@ from taskseq_core.testing import Bench
 
 SHORT = {"sequences": "simple,task1-tmin", "epsilon": [0.1, 0.5, 0.8, 1.0], "shots": 60}
 PARKED = {"addressing": False, "cooling": True, "pump": False, "repump": True}
-
-
-def least_likely(result, floor=0.0):
-    """The smallest two-sided binomial p-value of any point, against QuTiP."""
-    chances = []
-    for gate, row, shots in zip(result.sequences, result.inversion, result.shots, strict=True):
-        theory = np.array([abs(propagator(gate, x)[1, 0]) ** 2 for x in result.x])
-        theory = theory.clip(floor, 1 - floor)
-        dark = np.rint(row * shots)
-        chances += [*binom.cdf(dark, shots, theory), *binom.sf(dark - 1, shots, theory)]
-    return 2 * min(chances)
 
 
 @pytest.mark.parametrize("angle", ["pi", "pi/2"])
@@ -140,17 +129,17 @@ class TestTheBenchIsHonest:
         assert not result.fit.ok
 
     def test_a_switch_left_open_keeps_pumping_the_ion(self, bench, monkeypatch):
-        play = GatePlayer.play_words
+        play = GatePlayer.play_train
 
         def play_and_leave_open(self, words, first):
             play(self, words, first)
             delay_mu(8)
             self.switch.on()
 
-        monkeypatch.setattr(GatePlayer, "play_words", kernel(play_and_leave_open))
+        monkeypatch.setattr(GatePlayer, "play_train", kernel(play_and_leave_open))
         result = bench.run("CalibrateDetection", blocks=1, shots=200).result
-        # Bright and shelved alike now blink, and give half the light.
-        assert result.counts[1].mean() == pytest.approx(16, abs=3)
+        # Bright and shelved alike now blink, and shine in two of their three levels.
+        assert result.counts[1].mean() == pytest.approx(21, abs=3)
 
 
 BAD_INPUT = {
