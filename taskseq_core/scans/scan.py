@@ -15,7 +15,7 @@ from taskseq_core.config.settings import ChannelSettings, Settings
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.bounds import whole
 from taskseq_core.scans.arguments import MAX_SHOTS, check_shots
-from taskseq_core.scans.gates import resolve_gates
+from taskseq_core.scans.gates import has_bare_best, resolve_gates
 from taskseq_core.scans.registry import request_type
 from taskseq_core.scans.request import Request
 from taskseq_core.sequences import Sequence
@@ -87,8 +87,8 @@ def lay_out(request: Any, chain: ChainSettings, folder: Path = Path(), **overrid
     """Lay any request out for its ion of a chain, with `overrides` for that ion's settings."""
     ion = check_ion(getattr(request, "ion", 0), len(chain.ions))
     chain = chain.updated(overrides, ion)
-    if "best" in str(names := getattr(request, "sequences", "")).lower():
-        gates = resolve_gates(names, request.angle, chain[ion], folder, chain, ion)
+    if {"sequences", "angle"} <= set(dir(request)) and has_bare_best(request.sequences, folder):
+        gates = resolve_gates(request.sequences, request.angle, chain[ion], folder, chain, ion)
         request = replace(request, sequences=gates)
     more = {"chain": chain} if "chain" in inspect.signature(request.lay_out).parameters else {}
     scan = request.lay_out(chain[ion], folder, **more)

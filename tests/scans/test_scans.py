@@ -155,6 +155,18 @@ def test_a_scan_takes_its_own_ions_settings():
         lay_out(Rabi(ion=2), chain)
 
 
+def test_a_bare_best_is_designed_for_the_ions_measured_crosstalk():
+    request, chain = (
+        Inversion("best, simple", epsilon=(1.0,), ion=1),
+        ChainSettings((SETTINGS,) * 2),
+    )
+    with pytest.raises(InputError, match="run CalibrateCrosstalk"):
+        lay_out(request, chain)
+    scan = lay_out(request, chain.updated({"crosstalk[1,0]": 0.08, "crosstalk[0,1]": 0.01}))
+    assert (scan.labels, list(scan.sequences[0].crosstalk)) == (("best", "simple"), [0.08])
+    assert scan.sequences[0].inversion(0.08) < scan.sequences[1].inversion(0.08) / 100
+
+
 def test_a_point_that_would_last_too_long_is_refused():
     with pytest.raises(InputError, match="would last 5 s"):
         Inversion("sk1", epsilon=(100, 1)).lay_out(Settings(pi_time=10e-3))

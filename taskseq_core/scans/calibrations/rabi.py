@@ -142,6 +142,8 @@ class Rabi(Request):
             updates["rise_time"] = rise_time.value
         else:
             message += ", which is too uncertain to store; a larger chop measures it better"
+        if abs(detuning := values.get("detuning", 0.0)) > 0.05:
+            message += f". The line is {detuning:+.2f} Rabi frequencies away: calibrate that too"
         estimates = {"pi_time": pi_time, "rise_time": rise_time}
         return verdict.conclude(solution, checks, message + ".", estimates, updates)
 

@@ -7,7 +7,7 @@ from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.settings import Settings
 from taskseq_core.inputs import parse_angle
 from taskseq_core.sequences import Sequence
-from taskseq_core.sequences.resolve import resolve_sequences
+from taskseq_core.sequences.resolve import needs_lab, resolve_sequences, split_entries
 
 
 def resolve_gates(
@@ -23,9 +23,19 @@ def resolve_gates(
     A bare `best` is designed for `ion` from what is measured of the `chain`.
     """
     parse_angle(angle)
-    if isinstance(sequences, tuple) and {type(gate) for gate in sequences} == {Sequence}:
+    if _finished(sequences):
         return sequences
-    options: dict[str, Any] = {"pi_time": settings.pi_time, "folder": folder}
-    if chain and chain.crosstalk:
-        options["lab_options"] = chain.design_options(ion)
-    return tuple(resolve_sequences(sequences, angle, **options))
+    lab = chain.design_options(ion) if chain and has_bare_best(sequences, folder) else None
+    return tuple(
+        resolve_sequences(
+            sequences, angle, pi_time=settings.pi_time, folder=folder, lab_options=lab
+        )
+    )
+
+
+def has_bare_best(sequences: Any, folder: Path) -> bool:
+    return not _finished(sequences) and any(map(needs_lab, split_entries(sequences, folder)))
+
+
+def _finished(sequences: Any) -> bool:
+    return isinstance(sequences, tuple) and {type(gate) for gate in sequences} == {Sequence}

@@ -36,7 +36,6 @@ class Position(Request):
     title = "Position scan"
     axis = Axis("position_m", "Ion position", "µm", 1e-6)
     parsers = {"position": parse_length}
-    moves_ion = True
 
     sequences: str | tuple[Sequence, ...] = "simple,sk1,task1-tmin"
     angle: str = "pi"
