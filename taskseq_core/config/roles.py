@@ -5,7 +5,7 @@ Everything here reads descriptions only: no driver is made, and ARTIQ is not nee
 """
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -210,9 +210,3 @@ def find_core(db: DeviceDb) -> Device:
             "1 ns machine units"
         )
     return core
-
-
-def check_devices(db: DeviceDb, needs: Collection[str]) -> None:
-    from taskseq_core.config.checks import check_lab
-
-    check_lab(db, needs)
