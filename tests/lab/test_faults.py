@@ -174,15 +174,16 @@ def test_a_night_with_every_fault_loses_no_point_and_takes_none_twice(tmp_path, 
         '[[scan]]\nexperiment = "RamseyCrosstalk"\nsequences = "sk1"\nrepetitions = [20, 30]\n'
         "shots = 20\n"
     )
+    # Each comes once the wait of 2 s after the one before is over.
     faults = Faults(
         failed_dds_inits=[0],
-        underflows=[1.25],
-        dark=[(1.6, 0.3)],
+        underflows=[2.3],
+        dark=[(2.5, 0.3)],
         killed_in_dma=[3.2],
-        killed_in_spi=[6],
-        disconnects=[(8.5, 0.5)],
-        unreachable=[(10.5, 2)],
-        silent_disconnects=[(14.5, 1)],
+        killed_in_spi=[6.2],
+        disconnects=[(9, 0.5)],
+        unreachable=[(11.5, 1)],
+        silent_disconnects=[(14, 1)],
     )
     bench = Bench(
         beams_on_urukul(real_crate()), truth=Truth().without_noise(), faults=faults, record=False
@@ -199,7 +200,7 @@ def test_a_night_with_every_fault_loses_no_point_and_takes_none_twice(tmp_path, 
     kinds = [kind for kind, _ in events]
     assert kinds[-1] == "finished"
     assert {"underflow", "ion_dark", "ion_back"} < set(kinds)
-    assert kinds.count("disconnect") >= 4
+    assert kinds.count("disconnect") == 4
     for cause in ("did not start", "satellite", "timed out"):
         assert any(cause in message for _, message in events), cause
     assert len(sizes) == 10
