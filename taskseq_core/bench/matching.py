@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 
 import numpy as np
 
-from taskseq_core.bench.truth import Truth
+from taskseq_core.bench.truth import PER_ION, Truth
 from taskseq_core.config import options, roles
 from taskseq_core.config.chain import Chain, read_chain
 from taskseq_core.config.numbers import Named, Number
@@ -66,8 +66,23 @@ def matching_truth(db: roles.DeviceDb) -> Truth:
         return Truth()  # the experiment will say what is wrong with the settings
 
 
-def with_tones(truth: Truth, shot: Shot) -> Truth:
-    """With each beam right at the tone that it has in detection, or else in its first step."""
+def fitted(truth: Truth, db: roles.DeviceDb) -> Truth:
+    """Refuse a truth for another lab, and give it the tones that it lacks.
+
+    A beam is right at the tone that it has in detection, or else in its first step.
+    """
+    shot, chain = described(db)
+    try:
+        read_chain(db)
+    except InputError:
+        truth = replace(truth, **dict.fromkeys(PER_ION))  # type: ignore[arg-type]
+    for name in PER_ION:
+        if (given := len(getattr(truth, name) or ())) not in (0, chain.ions):
+            raise InputError(
+                f"the bench's {name} is for {given} ions, but device_db has {chain.ions}"
+            )
+    if shot.steps and (unknown := sorted(truth.beam_tones.keys() - shot.beams.keys())):
+        raise InputError(f"the bench's beam_tones has {unknown[0]!r}, which device_db's beams lack")
     steps = [step for phase in shot.steps.values() for step in flattened(phase)]
     tones = {}
     for step in [*reversed(steps), *flattened(shot.steps.get("detect", ())[-1:])]:

@@ -11,7 +11,7 @@ from taskseq_core.errors import InputError
 _POSITIVE = ["pi_time", "frequency", "amplitude", "beam_waist", "trap_frequency", "pi_time_ratios"]
 _SIGNED = ["aom_order", "beam_centre", "pi_time_drift", "frequency_drift", "phase_latency"]
 _SIGNED += ["light_shift", "qubit_offsets", "pump_offset"]
-_DEPTHS = {"crosstalk": 2, "qubit_offsets": 1, "pi_time_ratios": 1}
+PER_ION = {"crosstalk": 2, "qubit_offsets": 1, "pi_time_ratios": 1}  # each with its axes
 _NOISE = ["background_rate", "decay_rate", "pump_error", "linewidth", "lamb_dicke"]
 _NOISE += ["amplitude_noise", "readout_leak", "bright_leak", "dark_leak"]
 
@@ -76,7 +76,7 @@ class Truth:
             if name == "beam_tones":
                 value = _tones(value)
             elif value is not None or entry.default is not None:
-                value = _numbers(value, name, _DEPTHS.get(name, 0))
+                value = _numbers(value, name, PER_ION.get(name, 0))
             object.__setattr__(self, name, value)
         if self.aom_order not in (-2, -1, 1, 2):
             raise InputError(f"the bench's aom_order must be +-1 or +-2, not {self.aom_order}")

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from taskseq_core.bench.error import BenchError
-from taskseq_core.bench.matching import described, matching_truth, with_tones
+from taskseq_core.bench.matching import described, fitted, matching_truth
 from taskseq_core.bench.truth import Faults, Truth
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
@@ -37,14 +37,14 @@ def make_virtual(
     for name, entry in virtual.items():
         if isinstance(entry, dict) and str(entry.get("type")).startswith("controller"):
             virtual[name] = _local(__name__, "Absent", name=name)
-    shot, chain = described(device_db)
+    _, chain = described(device_db)
     if chain.camera and not chain.camera.regions:
         virtual[chain.camera.device] = _local(__name__, "CameraController")
     core = roles.find_core(device_db)
     virtual[core.name] = _local(
         _CORE_MODULE,
         "Core",
-        truth=asdict(with_tones(truth or matching_truth(device_db), shot)),
+        truth=asdict(fitted(truth or matching_truth(device_db), device_db)),
         faults=asdict(faults or Faults()),
         seed=seed,
         state_file=state_file and str(Path(state_file).resolve()),

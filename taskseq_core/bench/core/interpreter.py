@@ -22,10 +22,6 @@ def _int32(value: float) -> int:
     return (int(value) + 2**31 & 0xFFFFFFFF) - 2**31
 
 
-def _plain(value: Any) -> Any:
-    return int(value) if isinstance(value, np.integer) else value
-
-
 def _divide(dividend: Any, divisor: Any) -> Any:
     """ARTIQ's `//` rounds integers towards zero, where Python's rounds down."""
     if isinstance(dividend, int | np.integer) and isinstance(divisor, int | np.integer):
@@ -50,7 +46,8 @@ class Interpreter:
         self._targets[_ignore] = _ignore
         for name in ("now_mu", "at_mu", "delay_mu", "delay"):
             self._targets[getattr(language, name)] = getattr(rtio, name)
-        hooks = (self.route, self._context, lambda: _Parallel(rtio), _plain, _divide)
+        self._routes = _Routes(self.route)
+        hooks = (self._routes, self._context, lambda: _Parallel(rtio), int, _divide)
         self._hooks: dict[str, Any] = dict(zip(HOOKS, hooks, strict=True))
         for name in PRELUDE:
             self._hooks[name] = getattr(language, name, None) or getattr(np, name, _ignore)
@@ -121,6 +118,19 @@ class Interpreter:
             yield value
         finally:
             self.route(manager.__exit__)(None, None, None)
+
+
+class _Routes(dict[Any, Function]):
+    """What `route` has said of each callee, since a look-up is much faster than a call."""
+
+    def __init__(self, route: Callable[[Any], Function]) -> None:
+        self._route = route
+
+    def __missing__(self, callee: Any) -> Function:
+        if len(self) > 4096:  # functions that a kernel defines are new each time
+            self.clear()
+        self[callee] = self._route(callee)
+        return self[callee]
 
 
 class _Parallel:

@@ -16,10 +16,10 @@ from typing import Any
 from taskseq_core.bench.error import BenchError
 
 FACTORY = "_kernel_factory"
-# `route(f)` gives what to call in place of f, and `context(c)` what to enter in place of c.
+# `routes[f]` is what to call in place of f, and `context(c)` what to enter in place of c.
 # `parallel()` makes a context with a `next_branch` method. `plain(x)` makes numpy integers plain.
 # `divide(a, b)` is the core's `a // b`.
-HOOKS = ("_k_route", "_k_context", "_k_parallel", "_k_plain", "_k_divide")
+HOOKS = ("_k_routes", "_k_context", "_k_parallel", "_k_plain", "_k_divide")
 # What ARTIQ's compiler lets a kernel use without importing it.
 PRELUDE = (
     *("now_mu", "at_mu", "delay_mu", "delay", "sequential"),
@@ -85,7 +85,8 @@ def _renamed(code: CodeType, name: str) -> CodeType:
 class _Rewriter(ast.NodeTransformer):
     def visit_Call(self, node: ast.Call) -> ast.Call:
         self.generic_visit(node)
-        node.func = ast.copy_location(_call("_k_route", node.func), node.func)
+        routed = ast.Subscript(ast.Name("_k_routes", ast.Load()), node.func, ast.Load())
+        node.func = ast.copy_location(routed, node.func)
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:

@@ -11,7 +11,6 @@ from taskseq_core.bench.physics.species import Lights
 from taskseq_core.bench.truth import Truth
 from taskseq_core.config.chain import Chain
 from taskseq_core.config.shot import Shot
-from taskseq_core.errors import InputError
 
 HZ_PER_STEP = 1e9 / TURN
 _NATURAL_WIDTH = 21e6  # Hz, of the line that cools, and of the others too
@@ -38,13 +37,6 @@ class Beams:
         self.count = self.deflector + 1 + len(self.named)
         self.reference = round(truth.frequency / HZ_PER_STEP)
         self._truth, self._shot, self._chain = truth, shot, chain
-        for name in ("crosstalk", "qubit_offsets", "pi_time_ratios"):
-            if (given := len(getattr(truth, name) or ())) not in (0, chain.ions):
-                raise InputError(
-                    f"the bench's {name} is for {given} ions, but device_db has {chain.ions}"
-                )
-        for name in truth.beam_tones.keys() - shot.beams.keys() if shot.steps else ():
-            raise InputError(f"the bench's beam_tones has {name!r}, which device_db's beams lack")
         self._crosstalk = np.array(truth.crosstalk or np.eye(chain.ions))
         self._offsets = np.array(truth.qubit_offsets or [0.0] * chain.ions)
         self._full_rf = _field(round(truth.amplitude * 0x3FFF) / 0x3FFF, truth.attenuation)

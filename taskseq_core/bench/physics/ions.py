@@ -34,7 +34,7 @@ class Ions:
         self._truth = truth
         self._decay_rate = decay_rate
         self._levels = [0] * count
-        self._amplitudes: list[tuple[complex, complex]] = []  # not normalised; or else `_levels`
+        self.amplitudes: list[tuple[complex, complex]] = []  # not normalised; or else `_levels`
         # Drawn ahead, so that all the trains of a shot agree on them.
         self._draws, self._draws_from = np.empty((2, 0)), 0
 
@@ -56,8 +56,8 @@ class Ions:
         """Apply each ion's (a, b), with `phase` added to that of all the light."""
         self._decay(duration / 2)
         turn = cmath.rect(1, phase)
-        before = self._amplitudes or [_AMPLITUDES[level] for level in self._levels]
-        self._amplitudes = [
+        before = self.amplitudes or [_AMPLITUDES[level] for level in self._levels]
+        self.amplitudes = [
             (a * zero - (b * turn).conjugate() * one, b * turn * zero + a.conjugate() * one)
             for (a, b), (zero, one) in zip(propagators, before, strict=True)
         ]
@@ -65,11 +65,11 @@ class Ions:
 
     def wait(self, lines: Sequence[float], duration: float) -> None:
         """Spend time in the dark, with resonances that are `lines` rad/s above the reference."""
-        if self._amplitudes:
+        if self.amplitudes:
             walk = self.random.gauss(0, math.sqrt(self.diffusion * duration))
-            self._amplitudes = [
+            self.amplitudes = [
                 (zero, one * cmath.rect(1, walk + line * duration))
-                for (zero, one), line in zip(self._amplitudes, lines, strict=True)
+                for (zero, one), line in zip(self.amplitudes, lines, strict=True)
             ]
         self._decay(duration)
 
@@ -102,26 +102,26 @@ class Ions:
         return shining
 
     def _measure(self) -> list[int]:
-        if self._amplitudes:
-            for ion, (zero, one) in enumerate(self._amplitudes):
+        if self.amplitudes:
+            for ion, (zero, one) in enumerate(self.amplitudes):
                 flipped = abs(one) ** 2
                 total = abs(zero) ** 2 + flipped
                 level = int(self.random.random() * total < flipped) if total else SPECTATOR
                 self._levels[ion] = level
-            self._amplitudes = []
+            self.amplitudes = []
             self.shot += 1
         return self._levels
 
     def _decay(self, duration: float) -> None:
-        if not self._decay_rate or not (self._amplitudes or 1 in self._levels):
+        if not self._decay_rate or not (self.amplitudes or 1 in self._levels):
             return
         chance, random = -math.expm1(-self._decay_rate * duration), self.random.random
-        if not self._amplitudes:
+        if not self.amplitudes:
             self._levels = [0 if at == 1 and random() < chance else at for at in self._levels]
         left = math.sqrt(1 - chance)
-        for ion, (zero, one) in enumerate(self._amplitudes):
+        for ion, (zero, one) in enumerate(self.amplitudes):
             draw = random()
             if draw < chance and draw * (abs(zero) ** 2 + abs(one) ** 2) < chance * abs(one) ** 2:
-                self._amplitudes[ion] = (1, 0)
+                self.amplitudes[ion] = (1, 0)
             else:
-                self._amplitudes[ion] = (zero, one * left)
+                self.amplitudes[ion] = (zero, one * left)

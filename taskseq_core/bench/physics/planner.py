@@ -202,7 +202,8 @@ class Planner:
         words = [optics.lead(piece.origin) + piece.accumulator + piece.phase for piece in pieces]
         phases = optics.order * math.tau / TURN * np.array([(w - words[0]) % TURN for w in words])
         beats = np.array([piece.drive.beat - pieces[0].drive.beat for piece in pieces]) * 1e-9
-        steps = math.ceil(max(abs(beats)) * (end_mu - start_mu) / _BEAT_STEP) or 1
+        beat, rabi = max(abs(beats)), max(map(abs, pieces[0].drive.rabis)) * 1e-9
+        steps = math.ceil(math.sqrt(beat * (beat + rabi)) * (end_mu - start_mu) / _BEAT_STEP) or 1
         if steps > _MAX_BEAT_STEPS:
             raise BenchError("the bench does not model beams that beat for so long on one ion")
         edges = np.unique(np.linspace(start_mu, end_mu, steps + 1).round()).astype(int).tolist()
