@@ -22,6 +22,9 @@ EXPERIMENTS: dict[str, type[Request]] = {
     "CalibrateFrequency": Frequency,
     "CalibrateRabi": Rabi,
     "CalibrateLatency": Latency,
+    "CalibrateDetunings": Detunings,
+    "CalibrateCrosstalk": Crosstalk,
+    "BenchmarkCrosstalk": Benchmark,
 }
 
 __all__ = [

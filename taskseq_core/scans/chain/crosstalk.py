@@ -1,7 +1,7 @@
 """The crosstalk matrix, from each neighbour's own slow Rabi flop in the beam aimed at another ion.
 
 The beam is tuned to the neighbour's line, a little to either side in turn, so that the fit finds
-the line too. Until the lines are measured it hops over a wide band instead, at six times the cost.
+the line too. Until the lines are measured it hops over a wide band instead, at five times the cost.
 The addressed ion's flop in the same shots gives the Rabi frequency that crosstalk is a share of.
 Rates are in units of the addressed ion's stored Rabi frequency.
 """
