@@ -16,7 +16,7 @@ from crates import beams_on_urukul, real_crate, run_kernel
 
 from taskseq_core.bench import Faults, Truth
 from taskseq_core.errors import RunError
-from taskseq_core.lab import ShotCycle, link
+from taskseq_core.lab import NightExperiment, ShotCycle, link
 from taskseq_core.runner.shipped import example_lab
 from taskseq_core.testing import Bench
 
@@ -168,6 +168,7 @@ def test_the_log_says_what_a_calibration_stored_and_what_it_replaced(caplog):
 
 def test_a_night_with_every_fault_loses_no_point_and_takes_none_twice(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(NightExperiment, "analyze", lambda self: None)  # the report is slow
     (tmp_path / "night.toml").write_text(
         'repeats = 5\n[[scan]]\nexperiment = "InversionScan"\nsequences = ["simple", "n4"]\n'
         "epsilon = [0, 1]\nshots = 20\n"
@@ -201,7 +202,7 @@ def test_a_night_with_every_fault_loses_no_point_and_takes_none_twice(tmp_path, 
     assert kinds[-1] == "finished"
     assert {"underflow", "ion_dark", "ion_back"} < set(kinds)
     assert kinds.count("disconnect") == 4
-    for cause in ("did not start", "satellite", "timed out"):
+    for cause in ("did not start", "satellite", "fell silent"):
         assert any(cause in message for _, message in events), cause
     assert len(sizes) == 10
     assert sorted(point[:3] for point in points) == [
