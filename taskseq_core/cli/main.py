@@ -29,6 +29,7 @@ COMMANDS = {
     "init": "start a lab folder",
     "check": "check a lab's devices and compile every kernel",
     "schedule": "check a night's plan and submit it to the ARTIQ master",
+    "core": "run a virtual Kasli, for compiled kernels",
 }
 
 _NEGATIVE_VALUE = re.compile(r"-(\.?\d|pi|π|inf|nan|\()", re.IGNORECASE)

@@ -40,7 +40,7 @@ def core_name(db: DeviceDb) -> str:
 
 def is_simulated(core: str) -> bool:
     """Whether the core of this `core_name` gives simulated data."""
-    return core.startswith((_BENCH, "artiq.sim."))
+    return core.startswith(_BENCH)
 
 
 def settings_group(db: DeviceDb) -> str:

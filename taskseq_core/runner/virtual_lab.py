@@ -19,16 +19,26 @@ class Bench:
     """Runs experiments one after another on one virtual crate and chain, each with new drivers.
 
     `device_db` is a lab's own, real or virtual, or its path. `options` are those of
-    `make_virtual`; here the bench has a seed and records, unless told otherwise.
+    `make_virtual`; here the bench has a seed and records, unless told otherwise. If `compiled`,
+    ARTIQ compiles each kernel, and a virtual Kasli runs it.
     """
 
     def __init__(
-        self, device_db: dict[str, Any] | str | os.PathLike[str] | None = None, **options: Any
+        self,
+        device_db: dict[str, Any] | str | os.PathLike[str] | None = None,
+        *,
+        compiled: bool = False,
+        **options: Any,
     ) -> None:
         if not isinstance(device_db, dict):
             device_db = load_device_db(Path(device_db)) if device_db else load_device_db()
         options = {"seed": 0, "record": True, **options}
-        self._session = Session(make_virtual(device_db, **options))
+        virtual = make_virtual(device_db, **options)
+        if compiled:
+            from taskseq_core.kasli import make_compiled  # it needs the extra `core`
+
+            virtual = make_compiled(virtual)
+        self._session = Session(virtual)
         self.core = self._session.devices.get("core")
         self._machine = self.core.machine
         self.scheduler = self._session.scheduler
@@ -47,6 +57,8 @@ class Bench:
 
     def close(self) -> None:
         self._session.close()
+        if hasattr(self.core, "switch_off"):
+            self.core.switch_off()
 
     @property
     def time(self) -> float:

@@ -1,0 +1,152 @@
+"""The virtual Kasli, under the ARTIQ that is installed. Everything here is simulated.
+
+suite   ARTIQ's own hardware tests, on `taskseq core`; other words go to pytest, and
+        CORE_ADDRESS and CORE_TARGET in the environment replace 127.0.0.1 and rv32g
+sweep   every experiment in every example lab, or those named, compiled and interpreted
+speed   a compiled inversion scan against real time
+"""
+
+import contextlib
+import io
+import os
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections import Counter
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from taskseq_core.bench import Faults
+from taskseq_core.errors import InputError
+from taskseq_core.runner.shipped import LABS, device_db_text, example_lab
+from taskseq_core.scans import EXPERIMENTS
+from taskseq_core.testing import Bench
+
+# What ARTIQ's tests ask for that needs no board and no cable beyond the example crate's.
+TEST_DEVICES = """
+device_db["core_cache"] = local("cache", "CoreCache")
+device_db["led0"] = local("ttl", "TTLOut", channel=100)
+device_db["ttl_out"] = device_db["ttl_out_serdes"] = "ttl7"
+device_db["urukul_ad9910"], device_db["urukul_cpld"] = "urukul0_ch1", "urukul0_cpld"
+"""
+
+
+def suite(*words: str) -> int:
+    import artiq
+
+    address = os.environ.get("CORE_ADDRESS", "127.0.0.1")
+    text = device_db_text("single").replace("core_addr = None", f"core_addr = {address!r}")
+    text = text.replace('"rv32g"', repr(os.environ.get("CORE_TARGET", "rv32g")))
+    with tempfile.TemporaryDirectory() as lab:
+        Path(lab, "device_db.py").write_text(text + TEST_DEVICES, encoding="utf-8")
+        serve = [sys.executable, "-m", "taskseq_core.cli", "core", "--bind", address]
+        with subprocess.Popen(serve, cwd=lab, stdout=subprocess.PIPE, text=True) as core:
+            try:
+                # Whatever else may have the ports is not to be tested.
+                if "listens" not in core.stdout.readline():
+                    return 1
+                threading.Thread(target=core.stdout.read, daemon=True).start()  # its log
+                tests = Path(artiq.__file__).parent / "test" / "coredevice"
+                test = [sys.executable, "-m", "pytest", tests, "-p", "no:cacheprovider", "-ra"]
+                return subprocess.call(
+                    [*test, *words], cwd=lab, env=os.environ | {"ARTIQ_ROOT": lab}
+                )
+            finally:
+                core.terminate()
+
+
+def observe(db: dict, name: str, arguments: dict, **options: Any) -> SimpleNamespace:
+    """Run an experiment. Each of its `shots` is one playback's events, timed from its start."""
+    with contextlib.closing(Bench(db, **options)) as bench:
+        with contextlib.redirect_stdout(io.StringIO()):
+            experiment = bench.run(name, **arguments)
+        log = bench.core.rtio.log
+        played = [entry for entry in log if len(entry) == 2]  # as (start_mu, trace)
+        return SimpleNamespace(
+            experiment=experiment,
+            shots=[hash(tuple(trace.at(0))) for _, trace in played],
+            starts=[start_mu * 1e-9 for start_mu, _ in played],
+            others=[event[1:] for event in log if len(event) > 2],
+            kernels=bench.core.kernels_run,
+            left=(bench.beams, bench.position),
+        )
+
+
+def faults_within(run: SimpleNamespace) -> Faults:
+    """An underflow a quarter of the way through the shots, and a dropped link near their end."""
+    return Faults(
+        underflows=[run.starts[len(run.starts) // 4]], disconnects=[(run.starts[-1] - 1e-3, 0.1)]
+    )
+
+
+def difference(plain: SimpleNamespace, compiled: SimpleNamespace, exact: bool) -> str | None:
+    """Faults repeat shots and set the devices up again, so after them the match is not `exact`."""
+    if set(plain.shots) != set(compiled.shots):
+        return "the shots' events differ"
+    if exact and plain.shots != compiled.shots:
+        return "the shots' order or number differs"
+    if exact and plain.others != compiled.others:
+        return "the events between shots differ"
+    if Counter(plain.shots) - Counter(compiled.shots):
+        return "shots were lost"
+    return None if plain.left == compiled.left else f"the lab was left as {compiled.left}"
+
+
+def sweep(*names: str) -> int:
+    failed = 0
+    for lab in [name for name in names if name in LABS] or LABS:
+        example = example_lab(lab)
+        for name in [name for name in names if name not in LABS] or EXPERIMENTS:
+            given = (example.device_db, name, {"shots": 2})
+            try:
+                plain = observe(*given, truth=example.truth)
+            except InputError as error:
+                print(f"{lab:<10} {name:<20} not for this lab: {error}", flush=True)
+                continue
+            outcomes = []
+            for faults in (None, faults_within(plain)):
+                try:
+                    compiled = observe(*given, truth=example.truth, compiled=True, faults=faults)
+                    problem = difference(plain, compiled, exact=not faults)
+                    if compiled.kernels != plain.kernels + 2 * bool(faults):
+                        problem = problem or f"{compiled.kernels} kernels ran"
+                except Exception as error:
+                    problem = repr(error)
+                outcomes.append(problem or "equal")
+            failed += outcomes != ["equal", "equal"]
+            outcome = "; with faults, ".join(outcomes)
+            print(f"{lab:<10} {name:<20} {len(plain.shots):5} shots: {outcome}", flush=True)
+    return int(failed > 0)
+
+
+def speed() -> int:
+    from artiq.coredevice.core import Core
+
+    compiling, compile_ = 0.0, Core.compile
+
+    def timed(*arguments: Any, **options: Any) -> Any:
+        nonlocal compiling
+        start = time.process_time()
+        compiled = compile_(*arguments, **options)
+        compiling += time.process_time() - start
+        return compiled
+
+    Core.compile = timed
+    Bench(record=False).run("InversionScan", shots=1)  # for its imports
+    with contextlib.closing(Bench(compiled=True, record=False)) as bench:
+        start = time.process_time()
+        bench.run("InversionScan")
+        spent = time.process_time() - start - compiling
+    print(f"{bench.time:.1f} s of lab time in {spent:.1f} s of CPU time, host and core together")
+    print(f"{bench.time / spent:.1f} times real time (target 10), and {compiling:.1f} s to compile")
+    return int(bench.time < 10 * spent)
+
+
+if __name__ == "__main__":
+    parts = {"suite": suite, "sweep": sweep, "speed": speed}
+    if len(sys.argv) < 2 or sys.argv[1] not in parts:
+        sys.exit(__doc__)
+    sys.exit(parts[sys.argv[1]](*sys.argv[2:]))
