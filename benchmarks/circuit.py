@@ -120,7 +120,7 @@ class Circuit(EnvExperiment):
             at_mu((now_mu() + 7) & ~7)
             self.core_dma.playback("circuit")
         else:
-            delay(10 * ms)
+            delay(1 * ms)
             self.play()
 
     @kernel
@@ -135,7 +135,7 @@ class Circuit(EnvExperiment):
 
 
 def circuit_error(
-    bench: Bench, family: str, seed: int, length: int = 100, recorded: bool = False
+    bench: Bench, family: str, seed: int, length: int = 100, recorded: bool = True
 ) -> float:
     given = {"family": family, "steps": random_circuit(seed, length), "recorded": recorded}
     bench.run(type("Trial", (Circuit,), given))

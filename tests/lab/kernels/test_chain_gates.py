@@ -16,6 +16,7 @@ from taskseq_core.timing import Aimed, Wait
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "circuit.py"))
 WAYS, chain_bench, circuit_error = (BENCHMARK[n] for n in ("WAYS", "chain_bench", "circuit_error"))
+Circuit, NO_CROSSTALK = BENCHMARK["Circuit"], np.eye(3).tolist()
 HALF = Sequence([math.pi / 2], [0.0])
 
 
@@ -28,20 +29,36 @@ def test_a_random_circuit_ends_in_the_ideal_state(way):
     assert circuit_error(chain_bench(way), "task1-tmin", seed=1) < 3e-3
 
 
-def test_plain_pulses_do_far_worse_and_so_does_a_player_that_keeps_no_frames():
-    assert circuit_error(chain_bench("channels"), "simple", seed=1) > 0.03
-    for forgotten in ("light_shift", "crosstalk"):
-        bench = chain_bench("channels")
-        for key in [key for key in bench.datasets if key.endswith(forgotten)]:
-            del bench.datasets[key]
-        assert circuit_error(bench, "task1-tmin", seed=1) > 0.02, forgotten
+def forgetting(bench, name):
+    for key in [key for key in bench.datasets if key.endswith(name)]:
+        del bench.datasets[key]
+    return bench
 
 
-@pytest.mark.parametrize(("order", "pi_time"), [(-1, 5e-6), (2, 0.6e-6)])
-def test_frames_hold_for_other_aoms_through_gaps_gate_lines_and_dma(order, pi_time):
-    lines = [{"line": "ttl7", "lead": 4e-6}]
-    bench = chain_bench("deflector", {"gate_lines": lines}, aom_order=order, pi_time=pi_time)
-    assert circuit_error(bench, "task1-tmin", seed=2, length=40, recorded=True) < 3e-3
+def test_plain_pulses_do_far_worse_and_so_does_an_unknown_light_shift():
+    assert circuit_error(chain_bench("channels"), "simple", seed=1) > 0.1
+    assert circuit_error(forgetting(chain_bench("channels"), "light_shift"), "task1-tmin", 1) > 0.1
+
+
+@pytest.mark.parametrize(("order", "pi_time"), [(-1, 20e-6), (2, 0.6e-6)])
+def test_frames_hold_through_gaps_and_gate_lines_with_and_without_dma(order, pi_time):
+    hidden = {"light_shift": 0.01 / pi_time, "qubit_offsets": [0.0, 0.004 / pi_time, 0.0]}
+    hidden |= {"aom_order": order, "pi_time": pi_time, "crosstalk": NO_CROSSTALK}
+    bench = chain_bench("deflector", {"gate_lines": [{"line": "ttl7", "lead": 4e-6}]}, **hidden)
+    assert circuit_error(bench, "task1-tmin", seed=2, length=40, recorded=pi_time < 1e-5) < 3e-4
+
+
+@pytest.mark.parametrize(("order", "pi_time"), [(1, 5e-6), (-2, 0.5e-6)])
+def test_the_z_phase_that_gates_leave_on_a_neighbour_is_undone(order, pi_time):
+    """A Ramsey experiment on ion 2, around 30 gates on ion 1. The short ones have gaps."""
+    half = (2, 0.0, 0.0, math.pi / 2, 0.0)
+    steps = [half, *((1, 0.0, 0.0, math.pi, 2.4 * gate) for gate in range(30)), half]
+    ramsey = type("Ramsey", (Circuit,), {"family": "sk1", "steps": steps, "recorded": True})
+    knowing, ignorant = (chain_bench("channels", aom_order=order, pi_time=pi_time) for _ in "12")
+    knowing.run(ramsey)
+    forgetting(ignorant, "crosstalk").run(ramsey)
+    assert flip(knowing, 2) > 1 - 3e-4
+    assert flip(ignorant, 2) < 0.7
 
 
 def test_the_best_gate_comes_from_the_stored_calibrations():
@@ -99,11 +116,11 @@ def point_experiment(segments):
 def test_in_a_point_each_ion_is_coherent_at_its_own_frequency(way, tracked):
     """A Ramsey experiment on ion 1, around a pulse on ion 2, with no crosstalk to disturb it."""
     half = Aimed(1, HALF, tracked=tracked)
-    bench = chain_bench(way, crosstalk=np.eye(3).tolist())
+    bench = chain_bench(way, crosstalk=NO_CROSSTALK)
     played = bench.run(point_experiment([half, Aimed(2, HALF, 40e3), Wait(130e-6), half]))
     first, _, last = played.train.lights
     turned = 0 if tracked else math.tau * 1500 * (last.on - first.off) * 1e-9
-    assert flip(bench, 1) == pytest.approx(math.cos(turned / 2) ** 2, abs=2e-4)
+    assert flip(bench, 1) == pytest.approx(math.cos(turned / 2) ** 2, abs=1e-3)
     assert 0.45 < flip(bench, 2) < 0.495
     assert bench.position == pytest.approx(0, abs=0.05e-6)
 

@@ -3,11 +3,12 @@ from itertools import pairwise
 
 import numpy as np
 import pytest
-from crates import real_crate
+from crates import real_crate, run_kernel
 
 from taskseq_core import InputError
 from taskseq_core.bench import Faults, Truth, make_virtual
 from taskseq_core.bench.physics import trap
+from taskseq_core.errors import RunError
 from taskseq_core.inputs.voltages import read_voltage_table
 from taskseq_core.runner.session import Session, load_experiment
 from taskseq_core.runner.shipped import LAB
@@ -117,3 +118,29 @@ def test_what_would_endanger_the_ion_is_refused_before_it_moves(options, positio
     with pytest.raises(InputError, match=cause):
         bench.run("PositionScan", position=[0, position])
     assert bench.core.kernels_run == 0
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_from_a_random_state_no_electrode_jumps_and_the_ion_gets_there(seed):
+    bench = Bench(truth=Truth(beam_centre=-50e-6))
+    bench.scramble(seed)
+    before = len(bench.electrode_steps)
+    bench.run("PositionScan", position=[9e-6], **FEW)
+    field = bench.light[-1].rabi / (np.pi / 5e-6)
+    assert -50e-6 + 22.1e-6 * np.sqrt(-2 * np.log(field)) == pytest.approx(9e-6, abs=0.1e-6)
+    assert max(volts for _, volts in bench.electrode_steps[before:]) <= 2000 * 200e-6
+
+
+@pytest.mark.parametrize("offsets", [(0x2000, 0x2010), (0x0100, 0x0100)])
+def test_offset_dacs_that_cannot_be_kept_are_refused_and_nothing_moves(offsets):
+    def change(self):
+        self.zotino0.init()
+        self.zotino0.bus.write((2 << 16 | offsets[0]) << 8)
+        self.zotino0.bus.write((3 << 16 | offsets[1]) << 8)
+
+    bench = Bench()
+    run_kernel(bench, change)
+    before = bench.electrode_steps
+    with pytest.raises(RunError, match="offset DACs"):
+        bench.run("PositionScan", position=[9e-6], **FEW)
+    assert bench.electrode_steps == before
