@@ -6,7 +6,6 @@ from itertools import pairwise
 
 from taskseq_core.config.settings import ChannelSettings
 from taskseq_core.sequences import Sequence
-from taskseq_core.timing.segments import check_size as check_size
 from taskseq_core.timing.train import Train, time_train
 from taskseq_core.timing.words import (
     PHASE_TURN,

@@ -30,7 +30,9 @@ _ELECTRODE_TIME = 4e-6  # so that the CPU keeps up with the steps of any number 
 _WRITE_TO_LOAD_MU = int64(1504)  # the AD5372 is busy this long after a write
 _LOAD_MU = int64(16)
 _SPI_CONFIG = 0x22  # as the driver's: one frame a transfer, sampled on the second clock edge
-_READ_OFS0, _READ_OFS1 = 0x102 << 7, 0x103 << 7
+_READ_CONTROL = 0x101 << 7
+_UNFIT = 0b10101  # in the control register: too hot, on the B registers, or powered down
+_READ_OFFSETS = 0x102 << 7  # the first offset DAC serves channels 0 to 7, and the next the others
 _USUAL_OFFSET = 0x2000  # of the offset DACs, at which code 0x8000 is 0 V; one step is 4 codes
 
 
@@ -57,7 +59,7 @@ class Transport(HasEnvironment):
         self._max_step = min(max(int(trap.max_slew * step_time / VOLTS_PER_CODE), 1), 0xFFFF)
         self._step_mu = int64(next_coarse(step_time * 1e9))
         self._codes = [0] * count  # as they would be at the usual offset
-        self._shifts = [0] * len(self._dacs)  # what each board's own offset adds to them
+        self._shifts = [0] * count  # what the offset that was found adds to each
         self._place = 0
 
     def place(self, position: float | None) -> int:
@@ -87,7 +89,7 @@ class Transport(HasEnvironment):
             self.core.break_realtime()
             channel = self._channels[electrode]
             code = self._dacs[channel >> 5].read_reg(channel & 31)
-            self._codes[electrode] = code - self._shifts[channel >> 5]
+            self._codes[electrode] = code - self._shifts[electrode]
         nearest, least = 0, 0x7FFFFFFF
         for row in range(len(self._table) // count):
             distance = 0
@@ -109,26 +111,30 @@ class Transport(HasEnvironment):
 
     @kernel
     def _set_up(self, board: TInt32) -> TNone:
-        """Keep the offset DACs as they are: by writing others, `init` would move every output."""
+        """In place of the driver's `init`, which moves every output by writing the offset DACs."""
         dac = self._dacs[board]
         self.core.break_realtime()
+        dac.ldac.on()
+        dac.clr.on()
         dac.bus.set_config_mu(_SPI_CONFIG, 24, dac.div_write, dac.chip_select)
-        offset = dac.read_reg(0, _READ_OFS0) & 0x3FFF
-        self.core.break_realtime()
-        usable = dac.read_reg(0, _READ_OFS1) & 0x3FFF == offset
-        shift = 4 * (offset - _USUAL_OFFSET)
-        for electrode in range(len(self._channels)):
-            if self._channels[electrode] >> 5 == board:
-                lowest, highest = self._lowest[electrode] + shift, self._highest[electrode] + shift
-                usable = usable and lowest >= 0 and highest <= 0xFFFF
-        if not usable:
-            raise RunError(
-                "a Zotino's offset DACs put the voltage table out of its reach, and changing them "
-                "would move every electrode at once; run the Zotino's init() with no ion trapped"
-            )
-        dac.offset_dacs, self._shifts[board] = offset, shift
-        self.core.break_realtime()
-        dac.init()
+        if dac.read_reg(0, _READ_CONTROL) & _UNFIT != 0:
+            raise RunError("a Zotino does not answer, is too hot, or is powered down")
+        for group in range(2):
+            self.core.break_realtime()
+            shift = 4 * ((dac.read_reg(group, _READ_OFFSETS) & 0x3FFF) - _USUAL_OFFSET)
+            for electrode in range(len(self._channels)):
+                channel = self._channels[electrode]
+                if channel >> 5 == board and min((channel & 31) >> 3, 1) == group:
+                    self._shifts[electrode] = shift
+                    if (
+                        self._lowest[electrode] + shift < 0
+                        or self._highest[electrode] + shift > 0xFFFF
+                    ):
+                        raise RunError(
+                            "a Zotino's offset DACs put the voltage table out of its reach, and "
+                            "changing them would move every electrode at once; run the Zotino's "
+                            "init() with no ion trapped"
+                        )
 
     @portable
     def _next_place(self, place: TInt32, goal: TInt32) -> TInt32:
@@ -163,9 +169,7 @@ class Transport(HasEnvironment):
                 channel, code = self._channels[electrode], self._codes[electrode]
                 code += (goals[electrode] - code) // (steps - step)
                 self._codes[electrode] = code
-                self._dacs[channel >> 5].write_dac_mu(
-                    channel & 31, code + self._shifts[channel >> 5]
-                )
+                self._dacs[channel >> 5].write_dac_mu(channel & 31, code + self._shifts[electrode])
             self._load()
             at_mu(start_mu + self._step_mu)
         self._place = place

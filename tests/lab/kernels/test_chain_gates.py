@@ -125,6 +125,13 @@ def test_in_a_point_each_ion_is_coherent_at_its_own_frequency(way, tracked):
     assert bench.position == pytest.approx(0, abs=0.05e-6)
 
 
+def test_no_gate_moves_ions_by_a_table_that_is_not_confirmed(monkeypatch):
+    monkeypatch.setattr("taskseq_core.config.options.Trap.check_confirmed", lambda trap: 1 / 0)
+    assert circuit_error(chain_bench("deflector"), "task1-tmin", 0, 3) < 1e-3
+    with pytest.raises(ZeroDivisionError):
+        circuit_error(chain_bench("positions"), "task1-tmin", 0, 3)
+
+
 def test_a_gate_on_an_ion_that_the_lab_lacks_is_refused(bench):
     class Second(EnvExperiment):
         def build(self):

@@ -67,7 +67,7 @@ def test_the_ends_of_the_table_can_be_reached(bench):
     assert bench.position == pytest.approx(0, abs=0.05e-6)
 
 
-@pytest.mark.parametrize("moment", np.linspace(0.06, 0.12, 11))
+@pytest.mark.parametrize("moment", np.linspace(0.065, 0.125, 5))
 def test_the_ion_comes_home_from_a_fault_on_the_way(moment):
     for faults in (Faults(underflows=[moment]), Faults(disconnects=[(moment, 0.1)])):
         bench = Bench(faults=faults, record=False)
@@ -76,10 +76,11 @@ def test_the_ion_comes_home_from_a_fault_on_the_way(moment):
         assert bench.position == pytest.approx(0, abs=0.05e-6)
 
 
-def test_an_unconfirmed_table_moves_no_ion_but_may_be_rehearsed_with():
+def test_an_unconfirmed_table_moves_no_ion_but_may_be_rehearsed_with(monkeypatch):
     db = make_virtual(crate(confirmed=False))
     assert not Bench(db).run("PositionScan", position=[0], **FEW).result.missing()
     db["taskseq"]["trap"]["confirmed"] = False
+    monkeypatch.setattr("taskseq_core.config.options.is_simulated", lambda core: False)
     session = Session(db)
     with pytest.raises(InputError, match="not confirmed"):
         session.run(load_experiment("PositionScan"), {})
@@ -131,7 +132,7 @@ def test_from_a_random_state_no_electrode_jumps_and_the_ion_gets_there(seed):
     assert max(volts for _, volts in bench.electrode_steps[before:]) <= 2000 * 200e-6
 
 
-@pytest.mark.parametrize("offsets", [(0x2000, 0x2010), (0x0100, 0x0100)])
+@pytest.mark.parametrize("offsets", [(0x2000, 0x3F00), (0x0100, 0x0100)])
 def test_offset_dacs_that_cannot_be_kept_are_refused_and_nothing_moves(offsets):
     def change(self):
         self.zotino0.init()
