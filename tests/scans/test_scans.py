@@ -62,7 +62,7 @@ def test_finished_sequences_are_played_as_they_are_under_their_own_labels():
     assert scan.labels == ("sk1", "simple(corpse)")
     assert [scan.point(trace, 0).segments for trace in (0, 1)] == [(gate,) for gate in gates]
     for wrong in ((), (gates[0], "sk1")):
-        with pytest.raises(InputError, match="sequences must be text"):
+        with pytest.raises(InputError, match=r"sequences (must be text|is empty)"):
             Inversion(wrong).lay_out(Settings())
 
 
