@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import fields, replace
+from itertools import product
 from typing import Any
 
 from artiq.experiment import HasEnvironment
@@ -27,7 +28,7 @@ from taskseq_core.lab.kernels.shots import ShotRunner
 from taskseq_core.lab.kernels.transport import Transport
 from taskseq_core.lab.live_datasets import LiveDatasets
 from taskseq_core.lab.point_queue import PointQueue, RetryLimits, ScanListener
-from taskseq_core.scans import Request, Scan, lay_out
+from taskseq_core.scans import Point, Request, Scan, lay_out
 from taskseq_core.timing import Settings
 
 logger = logging.getLogger(__name__)
@@ -37,6 +38,7 @@ stored_log.setLevel(logging.INFO)
 
 _POLL_TIME = 0.5
 _LAB_DATASETS = "lab_datasets"  # among a result's parameters
+_SAFE_PULSES = 40  # DMA's head start covers so many in a row, however short they are
 _MOST_LOGGED = 100  # stored values; a long chain's matrices have thousands
 
 
@@ -81,10 +83,15 @@ class ScanLoop(HasEnvironment):
         self._configure(scan, {})
         for position in scan.positions:
             self.transport.place(position)
-        for trace in range(len(scan.labels)):
-            longest = scan.point(trace, int(scan.x.argmax()))
-            self.player.time(longest.segments, longest.settings, position=longest.position).words()
+        # The ends of a scan are its hardest points, but a long gate may outrun DMA at any scale.
+        long_gates = any(len(gate) > _SAFE_PULSES for gate in scan.sequences)
+        indices = range(scan.x.size) if long_gates else {int(scan.x.argmin()), int(scan.x.argmax())}
+        for trace, index in product(range(len(scan.labels)), indices):
+            self.point_words(scan.point(trace, index))
         return scan
+
+    def point_words(self, point: Point) -> list[int]:
+        return self.player.time(point.segments, point.settings, position=point.position).words()
 
     def begin(self) -> None:
         """The last check before an experiment's first scan, and the applets for it."""

@@ -77,8 +77,8 @@ class PointQueue:
         self.result, self.listener, self.limits = result, listener, limits
         self._scan, self._loop, self._ions = scan, loop, len(scan.chain.ions)
         self._check = _ion_check(scan, loop)
-        readout = getattr(loop.cycle, "pmt", None)
-        self._camera = readout if isinstance(readout, HostCamera) else None
+        camera = loop.cycle.step_player.camera
+        self._camera = camera if isinstance(camera, HostCamera) else None
         self._dark_time: float | None = None  # spent on recovering; None while the ions shine
         self._discards = 0
         self._ordered_at = 0.0
@@ -129,12 +129,12 @@ class PointQueue:
             shots, point = _RECOVERY_SHOTS, Point((), self._scan.settings)
         else:
             shots, point = self._scan.shots, self._scan.point(*self._points[0])
-        train = loop.player.time(point.segments, point.settings, position=point.position)
+        train = loop.point_words(point)
         if self._camera:
             exposure = int(loop.cycle.step_player.detect_mu) / 1e9
             self._camera.arm(shots * (1 + check.detections), exposure)
             check = replace(check, thresholds=(0,) * self._ions)  # the kernel sees no counts
-        return order(shots, check, loop.transport.place(point.position), recover, train.words())
+        return order(shots, check, loop.transport.place(point.position), recover, train)
 
     def _finish_point(self, counts: list[Any]) -> None:
         trace, index = self._points[0]

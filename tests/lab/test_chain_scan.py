@@ -1,12 +1,16 @@
 """The one scan loop on a chain: each way to aim and to read, and what can befall its ions."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
+from artiq.experiment import kernel
 from lab.chains import long_chain, moved_chain_with_a_controller, with_a_controller
 
 from taskseq_core import InputError
 from taskseq_core.bench import Faults, Truth
 from taskseq_core.errors import RunError
+from taskseq_core.lab import ShotCycle
 from taskseq_core.runner.shipped import example_lab
 from taskseq_core.testing import Bench
 
@@ -100,3 +104,17 @@ class TestACamerasController:
         bench = self.spoil(monkeypatch, lambda frames: np.zeros((len(frames), 8, 8)))
         with pytest.raises(RunError, match="a list of 3 numbers for each frame"):
             bench.run("InversionScan", **FLIP)
+
+
+def test_parking_ends_an_exposure(monkeypatch):
+    def count(self, end_mu):
+        self.core.wait_until_mu(end_mu - 1_500_000)
+        raise ZeroDivisionError
+
+    monkeypatch.setattr(ShotCycle, "count", kernel(count))
+    bench = Bench(CHAINS["deflector and Grabber"]())
+    with pytest.raises(ZeroDivisionError):
+        bench.run("InversionScan", **FLIP)
+    # The reset dropped what the shot had queued. Parking's event is sent later, but is earlier.
+    trigger = [event for event in bench.events if event.device == "ttl7"]
+    assert [b.data for a, b in pairwise(trigger) if b.time_mu < a.time_mu] == [0]

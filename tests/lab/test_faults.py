@@ -15,9 +15,11 @@ from artiq.experiment import kernel
 from crates import beams_on_urukul, real_crate, run_kernel
 
 from taskseq_core.bench import Faults, Truth
-from taskseq_core.errors import RunError
+from taskseq_core.errors import InputError, RunError
 from taskseq_core.lab import NightExperiment, ShotCycle, link
 from taskseq_core.runner.shipped import example_lab
+from taskseq_core.sequences import Sequence
+from taskseq_core.sequences.files.formats import write_sequence
 from taskseq_core.testing import Bench
 
 ENDS = {"sequences": "simple", "epsilon": [0, 1, 0, 1], "shots": 12}
@@ -215,3 +217,10 @@ def test_a_night_with_every_fault_loses_no_point_and_takes_none_twice(tmp_path, 
         assert dark.size == 20
         assert kind != "inversion" or dark.mean() == index
     assert bench.beams == PARKED
+
+
+def test_a_point_that_dma_could_not_feed_is_refused_before_any_event(bench, tmp_path):
+    write_sequence(Sequence([np.pi] * 200, [0, 1] * 100), file := tmp_path / "long.csv")
+    with pytest.raises(InputError, match="too fast for DMA"):
+        bench.run("InversionScan", sequences=str(file), epsilon=[0, 0.28, 1])
+    assert bench.core.kernels_run == 0

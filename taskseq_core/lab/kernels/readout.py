@@ -78,7 +78,7 @@ class _TtlInput:
         return self.input.count(end_mu)
 
 
-class _TriggeredCamera:
+class TriggeredCamera:
     def __init__(self, camera: Camera, device: Any, player: GatePlayer) -> None:
         self.core, self._outputs, self._device = player.core, player.outputs, device
         self._trigger = self._outputs.claim_line(camera.trigger)
@@ -93,13 +93,17 @@ class _TriggeredCamera:
         delay_mu(self._readout_mu)
 
     @kernel
-    def _end_exposure(self) -> TNone:
-        """A kernel that died may have left the camera exposing."""
+    def off(self) -> TNone:
+        """A kernel that stops may leave the camera exposing."""
         self._outputs.set_line(self._trigger, 0)
+
+    @kernel
+    def _end_exposure(self) -> TNone:
+        self.off()
         delay_mu(self._readout_mu + _FIRST_EXPOSURE_MU)
 
 
-class _Grabber(_TriggeredCamera):
+class _Grabber(TriggeredCamera):
     """A camera on a Grabber, which sums a region for each ion."""
 
     kernel_invariants = {"core", "_corners"}
@@ -136,7 +140,7 @@ class _Grabber(_TriggeredCamera):
         return int32(max(0.0, (float(self._sums[ion]) - self._offset) / self._gain) + 0.5)
 
 
-class HostCamera(_TriggeredCamera):
+class HostCamera(TriggeredCamera):
     """A camera behind a controller. The kernel only triggers it, and the host fetches frames."""
 
     def __init__(self, camera: Camera, device: Any, player: GatePlayer) -> None:

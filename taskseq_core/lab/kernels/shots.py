@@ -58,6 +58,7 @@ class ShotRunner(HasEnvironment):
     def park(self) -> TNone:
         """Leave the addressing light off, the cooling light on, and the ions at home."""
         self._take_over()
+        self.steps.camera.off()
         self._idle()
         self.player.transport.go_home()
         self.core.wait_until_mu(now_mu() + _PAUSE_MU)

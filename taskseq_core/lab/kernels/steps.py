@@ -24,6 +24,7 @@ from taskseq_core.config.numbers import Lookup
 from taskseq_core.config.options import options
 from taskseq_core.config.shot import PHASES, Shot, Step
 from taskseq_core.lab.kernels.player import GatePlayer
+from taskseq_core.lab.kernels.readout import TriggeredCamera
 from taskseq_core.lab.step_words import (
     ACTION_WORDS,
     AD9910_TONE,
@@ -135,6 +136,8 @@ class StepPlayer(HasEnvironment):
         )
         self.checks_by_detect = _alike(self.phases["check"], self.phases["detect"])
         self._readout = _Absent() if self.checks_by_detect else cycle.pmt
+        readout = getattr(cycle, "pmt", None)
+        self.camera = readout if isinstance(readout, TriggeredCamera) else _Absent()
 
     def _channel(self, name: str) -> DdsChannel:
         device = roles.find(self.get_device_db(), name)
