@@ -1,8 +1,7 @@
-"""Labels, plots and pens that look the same in every applet."""
+"""Labels and pens that look the same in every applet."""
 
 import html
 
-import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
@@ -15,8 +14,6 @@ SYMBOLS = {
     "star": "star",
 }
 _LONGEST_TEXT = 400
-# Qt takes seconds to stroke a long path that is wide or smoothed.
-_MOST_SMOOTH_POINTS = 3000
 
 
 def shortened(text: str, length: int) -> str:
@@ -48,24 +45,6 @@ class TextLabel(QtWidgets.QLabel):
         self.setText(shortened(text, _LONGEST_TEXT))
 
 
-def new_plot() -> pg.PlotItem:
-    # pyqtgraph's menu offers transforms that would move the points and leave their error bars.
-    plot = pg.PlotItem(enableMenu=False)
-    for side in ("left", "bottom"):
-        axis = plot.getAxis(side)
-        axis.setPen("#444444")
-        axis.setTextPen("black")
-        axis.setStyle(maxTextLevel=0)
-        # The model's numbers are already in the unit that the label names.
-        axis.enableAutoSIPrefix(False)
-    return plot
-
-
-def label_axes(plot: pg.PlotItem, x_label: str, y_label: str) -> None:
-    plot.setLabel("bottom", html.escape(x_label), color="black")
-    plot.setLabel("left", html.escape(y_label), color="black")
-
-
 def pen(colour: str | QtGui.QColor, width: float = 1.0, dashed: bool = False) -> QtGui.QPen:
     styles = QtCore.Qt.PenStyle
     return pg.mkPen(colour, width=width, style=styles.DashLine if dashed else styles.SolidLine)
@@ -75,21 +54,3 @@ def faint(colour: str, opacity: float = 0.3) -> QtGui.QColor:
     paler = QtGui.QColor(colour)
     paler.setAlphaF(opacity)
     return paler
-
-
-def line(
-    x: np.ndarray,
-    y: np.ndarray,
-    colour: str | QtGui.QColor,
-    width: float = 1.5,
-    dashed: bool = False,
-) -> pg.PlotCurveItem:
-    """A line through the points, broken where they are NaN."""
-    smooth = len(x) <= _MOST_SMOOTH_POINTS
-    stroke = pen(colour, width if smooth else 1, dashed)
-    return pg.PlotCurveItem(x, y, pen=stroke, antialias=smooth, connect="finite")
-
-
-def range_holder(x_range: tuple[float, float], y_range: tuple[float, float]) -> pg.PlotCurveItem:
-    """An unseen item that holds a plot's automatic range steady while points arrive."""
-    return pg.PlotCurveItem(np.array(x_range), np.array(y_range), pen=None)

@@ -1,27 +1,19 @@
 """The Sequence applet."""
 
 import sys
-from dataclasses import replace
 
 import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtWidgets
 
 from taskseq_core.analysis.results.result import Result
-from taskseq_core.applets.drawing import (
-    faint,
-    label_axes,
-    line,
-    new_plot,
-    pen,
-    range_holder,
-    shortened,
-)
+from taskseq_core.applets.drawing import faint, pen, shortened
 from taskseq_core.applets.launch import launch
+from taskseq_core.applets.plot import Plot
 from taskseq_core.applets.view import ResultView
 from taskseq_core.errors import InputError
 from taskseq_core.plots import palette
-from taskseq_core.plots.geometry import Geometry, geometries, geometry, project, sphere_lines
+from taskseq_core.plots.geometry import Neighbour, geometry, neighbours, project, sphere_lines
 from taskseq_core.plots.models import title
 from taskseq_core.sequences import Sequence
 
@@ -35,25 +27,41 @@ class SequenceView(ResultView):
     """A sequence of the running scan: its phases, its polygon, and what it does to two ions."""
 
     MODULE = "sequence"
-    UNUSED = ("inversion", "shots", "time", "histogram", "fit")
+    UNUSED = (
+        "inversion",
+        "shots",
+        "time",
+        "histogram",
+        "fit",
+        "chain_inversion",
+        "chain_histogram",
+    )
 
     def __init__(self) -> None:
         super().__init__()
-        self.phase, self.polygon, self.addressed, self.neighbour = (new_plot() for _ in range(4))
-        label_axes(self.phase, "Light-on time (µs)", "Phase (rad)")
+        self.phase, self.polygon, self.addressed, self.neighbour = (Plot() for _ in range(4))
+        self.phase.label_axes("Light-on time (µs)", "Phase (rad)")
         self.phase.getAxis("left").setTicks([[(np.pi * at, text) for at, text in _PHASE_TICKS]])
-        label_axes(self.polygon, "Σ θ cos φ (rad)", "Σ θ sin φ (rad)")
+        self.polygon.label_axes("Σ θ cos φ (rad)", "Σ θ sin φ (rad)")
         self.polygon.setAspectLocked()
         for sphere in (self.addressed, self.neighbour):
             sphere.hideAxis("left")
             sphere.hideAxis("bottom")
             sphere.setAspectLocked()
+            sphere.hold_range((-1.2, 1.2), (-1.0, 1.3))
+            for letter, tip in zip("xyz", project(1.3 * np.eye(3)), strict=True):
+                text = pg.TextItem(letter, color=palette.GUIDE, anchor=(0.5, 0.5))
+                text.setPos(tip[0], tip[1])
+                sphere.addItem(text, ignoreBounds=True)
         self._panels = (self.phase, self.polygon, self.addressed, self.neighbour)
         self._columns = 0
 
         self.choice = QtWidgets.QComboBox()
         self.choice.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.choice.setToolTip("Which of the scan's sequences to show")
+        self.which = QtWidgets.QComboBox()
+        self.which.setSizeAdjustPolicy(QtWidgets.QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.which.setToolTip("Which neighbour to show, with its measured crosstalk and detuning")
         self.crosstalk = QtWidgets.QDoubleSpinBox()
         self.crosstalk.setPrefix("ε = ")
         self.crosstalk.setDecimals(4)
@@ -63,10 +71,11 @@ class SequenceView(ResultView):
         self.crosstalk.setToolTip(
             "Crosstalk: the neighbour's Rabi frequency over the addressed ion's"
         )
-        self.footer.addWidget(self.choice)
-        self.footer.addWidget(self.crosstalk)
+        for control in (self.choice, self.which, self.crosstalk):
+            self.footer.addWidget(control)
         self.footer.addStretch()
         self.choice.activated.connect(self.redraw)
+        self.which.activated.connect(self.redraw)
         self.crosstalk.valueChanged.connect(self.redraw)
 
         self._sequences: tuple[Sequence, ...] = ()
@@ -90,22 +99,24 @@ class SequenceView(ResultView):
         self._offer(result.sequences)
         place = self.choice.currentIndex()
         sequence, colour = result.sequences[place], palette.colour(place)
-        (shape,) = geometries(replace(result, sequences=(sequence,)))
-        self._suggest(shape.crosstalk)
-        # The box rounds, and a tailored sequence is exact only at its own crosstalk.
-        if self.crosstalk.value() != round(shape.crosstalk, self.crosstalk.decimals()):
-            shape = geometry(sequence, result.settings["pi_time"], self.crosstalk.value())
+        neighbour = self._neighbour(neighbours(result, sequence))
+        shape = geometry(sequence, result.settings["pi_time"], *neighbour)
 
         for plot in self._panels:
-            plot.clear()
+            plot.wipe()
             if sequence != self._shown:
                 plot.enableAutoRange()
         self._shown = sequence
-        self._draw_pulses(shape, colour)
+        time = shape.time / _MICROSECOND
+        self.phase.hold_range((0, time.max(initial=0)), (0, 2 * np.pi))
+        self.phase.line(time, shape.phase, colour, 2)
+        self.polygon.hold_range(*shape.polygon.T)
+        self.polygon.line(shape.polygon[:, 0], shape.polygon[:, 1], colour, 2)
+        _draw_ends(self.polygon, shape.polygon, colour)
         _draw_sphere(self.addressed, "Addressed ion", shape.addressed, colour)
-        _draw_sphere(self.neighbour, f"Neighbour, ε = {shape.crosstalk:g}", shape.neighbour, colour)
+        _draw_sphere(self.neighbour, shape.title, shape.neighbour, colour)
         self.heading.set_text(title(result))
-        self.note.set_text(_figures(sequence, shape))
+        self.note.set_text(_figures(sequence, time.max(initial=0), neighbour))
 
     def _offer(self, sequences: tuple[Sequence, ...]) -> None:
         """List a new scan's sequences, and stay on the chosen one if it is still among them."""
@@ -120,56 +131,53 @@ class SequenceView(ResultView):
         shortest = min(composite, key=composite.__getitem__, default=0)
         self.choice.setCurrentIndex(names.index(chosen) if chosen in names else shortest)
 
-    def _suggest(self, crosstalk: float) -> None:
-        """The user's value stays until a scan or a sequence brings another of its own."""
-        if crosstalk != self._suggested:
-            self._suggested = crosstalk
+    def _neighbour(self, found: list[Neighbour]) -> Neighbour:
+        """The chosen one. A crosstalk that the user types stays until another is suggested."""
+        names = ["As scanned" if each.ion is None else f"Ion {each.ion}" for each in found]
+        if names != [self.which.itemText(place) for place in range(self.which.count())]:
+            self.which.clear()
+            self.which.addItems(names)
+        self.which.setVisible(len(found) > 1)
+        chosen = found[self.which.currentIndex()]
+        if chosen.crosstalk != self._suggested:
+            self._suggested = chosen.crosstalk
             self.crosstalk.blockSignals(True)
-            self.crosstalk.setMaximum(max(1.0, crosstalk))
-            self.crosstalk.setValue(crosstalk)
+            self.crosstalk.setMaximum(max(1.0, chosen.crosstalk))
+            self.crosstalk.setValue(chosen.crosstalk)
             self.crosstalk.blockSignals(False)
-
-    def _draw_pulses(self, shape: Geometry, colour: str) -> None:
-        time = shape.time / _MICROSECOND
-        self.phase.addItem(range_holder((0, time.max(initial=0)), (0, 2 * np.pi)))
-        self.phase.addItem(line(time, shape.phase, colour, 2), ignoreBounds=True)
-        self.polygon.addItem(line(shape.polygon[:, 0], shape.polygon[:, 1], colour, 2))
-        self.polygon.addItem(_ends(shape.polygon, colour))
+        # The box rounds, and a tailored sequence is exact only at its own crosstalk.
+        if self.crosstalk.value() == round(chosen.crosstalk, self.crosstalk.decimals()):
+            return chosen
+        return Neighbour(self.crosstalk.value(), chosen.detuning)
 
 
-def _draw_sphere(plot: pg.PlotItem, name: str, path: np.ndarray, colour: str) -> None:
-    plot.setTitle(name, color="black", size=f"{QtWidgets.QApplication.font().pointSize()}pt")
-    plot.addItem(range_holder((-1.2, 1.2), (-1.0, 1.3)))
+def _draw_sphere(plot: Plot, name: str, path: np.ndarray, colour: str) -> None:
+    plot.set_title(name)
     for guide in sphere_lines():
-        plot.addItem(line(guide[:, 0], guide[:, 1], faint(palette.GUIDE), 1))
-    for letter, tip in zip("xyz", project(1.3 * np.eye(3)), strict=True):
-        text = pg.TextItem(letter, color=palette.GUIDE, anchor=(0.5, 0.5))
-        text.setPos(tip[0], tip[1])
-        plot.addItem(text, ignoreBounds=True)
+        plot.line(guide[:, 0], guide[:, 1], faint(palette.GUIDE), 1)
     seen = project(path)
-    plot.addItem(line(seen[:, 0], seen[:, 1], faint(colour), 2))
-    plot.addItem(line(seen[:, 0], np.where(seen[:, 2] >= 0, seen[:, 1], np.nan), colour, 2))
-    plot.addItem(_ends(seen, colour), ignoreBounds=True)
+    plot.line(seen[:, 0], seen[:, 1], faint(colour), 2)
+    plot.line(seen[:, 0], np.where(seen[:, 2] >= 0, seen[:, 1], np.nan), colour, 2)
+    _draw_ends(plot, seen, colour)
 
 
-def _ends(path: np.ndarray, colour: str) -> pg.ScatterPlotItem:
+def _draw_ends(plot: Plot, path: np.ndarray, colour: str) -> None:
     """A ring where the path starts and a dot where it ends: a dot in the ring is a closed path."""
-    return pg.ScatterPlotItem(
-        pos=path[[0, -1], :2],
-        size=[12, 6],
-        pen=[pen("black"), pen(colour)],
-        brush=[pg.mkBrush(None), pg.mkBrush(colour)],
-        antialias=True,
+    pens, brushes = [pen("black"), pen(colour)], [pg.mkBrush(None), pg.mkBrush(colour)]
+    plot.points(path[[0, -1], 0], path[[0, -1], 1], size=[12, 6], pen=pens, brush=brushes)
+
+
+def _figures(sequence: Sequence, microseconds: float, neighbour: Neighbour) -> str:
+    pulses, seen = len(sequence), (neighbour.crosstalk, neighbour.detuning)
+    # A detuned neighbour precesses in the dark too, which is no error of the gate's.
+    other = (
+        f"Z phase {sequence.z_phase(*seen):.2g} rad"
+        if neighbour.detuning or sequence.z_phases
+        else f"infidelity {sequence.infidelity(*seen):.2g}"
     )
-
-
-def _figures(sequence: Sequence, shape: Geometry) -> str:
-    pulses, duration = len(sequence), shape.time.max(initial=0) / _MICROSECOND
     return (
-        f"{pulses} pulse{'s' * (pulses != 1)}, {sequence.area / np.pi:.4g}π, {duration:.4g} µs. "
-        f"Neighbour in theory: inversion {sequence.inversion(shape.crosstalk):.2g}, "
-        f"infidelity {sequence.infidelity(shape.crosstalk):.2g}"
-        f"{' (before its Z phase is tracked)' * bool(sequence.z_phases)}."
+        f"{pulses} pulse{'s' * (pulses != 1)}, {sequence.area / np.pi:.4g}π, {microseconds:.4g} µs."
+        f" Neighbour in theory: inversion {sequence.inversion(*seen):.2g}, {other}."
     )
 
 

@@ -7,54 +7,46 @@ import pyqtgraph as pg
 
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.chart import ChartView
-from taskseq_core.applets.drawing import SYMBOLS, line, pen, range_holder
+from taskseq_core.applets.drawing import SYMBOLS, pen
 from taskseq_core.applets.launch import launch
-from taskseq_core.applets.legend import LegendEntry
-from taskseq_core.plots.models import Trace, plot_model
+from taskseq_core.applets.plot import Plot
+from taskseq_core.plots.models import PlotModel, plot_model
 
 
-class TracesView(ChartView):
+class TracesView(ChartView[PlotModel]):
     """The inversion of the running scan, with error bars and theory curves."""
 
     MODULE = "traces"
-    UNUSED = ("time", "histogram")
+    UNUSED = ("time", "histogram", "chain_histogram")
 
-    def draw(self, result: Result) -> None:
-        model = plot_model(result)
-        self.start_chart(model, scan=model.x_range)
-        self.legend.set_entries([LegendEntry(t.label, t.colour, t.marker) for t in model.traces])
-        bottom, top = self.heights([0, 1], model.log_floor)
-        self.plot.addItem(range_holder(model.x_range, (bottom, top)))
+    def model(self, result: Result) -> PlotModel:
+        return plot_model(result)
+
+    def draw_model(self, plot: Plot, model: PlotModel) -> None:
+        floor, place_x = model.log_floor, np.log10 if model.log_x else np.asarray
+        plot.getAxis("bottom").setLogMode(model.log_x)
+        plot.hold_range(place_x(model.x_range), self.heights([0, 1], floor))
         for place, trace in enumerate(model.traces):
-            if place not in self.legend.hidden:
-                self._draw_curve(trace, model.log_floor)
-                self._draw_points(trace, model.log_floor)
-
-    def _draw_curve(self, trace: Trace, floor: float) -> None:
-        # A curve leaves by the bottom of a log plot. Along the floor it would read as a level.
-        heights = self.heights(trace.curve_y, floor / 1e3)
-        self.plot.addItem(line(trace.curve_x, heights, trace.colour), ignoreBounds=True)
-
-    def _draw_points(self, trace: Trace, floor: float) -> None:
-        if not trace.x.size:
-            return
-        y, low, high = (self.heights(v, floor) for v in (trace.y, trace.low, trace.high))
-        bars = pg.ErrorBarItem(x=trace.x, y=y, bottom=y - low, top=high - y, pen=pen(trace.colour))
-        # A hollow marker says that the point is lower than it is drawn.
-        hollow = (trace.y < floor) & self.log_scale.isChecked()
-        brushes = np.array([pg.mkBrush(trace.colour), pg.mkBrush("white")])
-        points = pg.ScatterPlotItem(
-            x=trace.x,
-            y=y,
-            symbol=SYMBOLS[trace.marker],
-            size=7,
-            pen=pen(trace.colour),
-            brush=brushes[hollow.astype(int)],
-            antialias=True,
-        )
-        for item in (bars, points):
-            item.setZValue(1)
-            self.plot.addItem(item, ignoreBounds=True)
+            if place in self.legend.hidden:
+                continue
+            # A curve leaves by the bottom of a log plot. Along the floor it would read as a level.
+            curve = self.heights(trace.curve_y, floor / 1e3)
+            plot.line(place_x(trace.curve_x), curve, trace.colour)
+            if not trace.x.size:
+                continue
+            y, low, high = (self.heights(v, floor) for v in (trace.y, trace.low, trace.high))
+            plot.error_bars(place_x(trace.x), y, low, high, trace.colour)
+            # A hollow marker says that the point is lower than it is drawn.
+            hollow = (trace.y < floor) & self.log_scale.isChecked()
+            brushes = np.array([pg.mkBrush(trace.colour), pg.mkBrush("white")])
+            plot.points(
+                place_x(trace.x),
+                y,
+                symbol=SYMBOLS[trace.marker],
+                size=7 if plot is self.plot else 4,
+                pen=pen(trace.colour),
+                brush=brushes[hollow.astype(int)],
+            )
 
 
 if __name__ == "__main__":

@@ -9,14 +9,13 @@ import numpy as np
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
 
-from taskseq_core.analysis.results.datasets import PREFIX, REQUIRED
+from taskseq_core.analysis.results.datasets import OPTIONAL, PREFIX, RAW, REQUIRED
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.drawing import TextLabel
 from taskseq_core.errors import InputError
 
 logger = logging.getLogger(__name__)
 
-WAITING = "No scan yet. Submit a taskseq experiment."
 DISCONNECTED = "The master has gone, so this is no longer live. Start the applet again."
 # Between redraws, in seconds. A slow one rests longer, to leave the computer to the experiment.
 SHORTEST_REST = 0.2
@@ -32,6 +31,7 @@ class ResultView(QtWidgets.QWidget):
     """
 
     MODULE: str
+    WAITING = "No scan yet. Submit a taskseq experiment."
     # Datasets that change at every point, and that this view can do without.
     UNUSED: tuple[str, ...] = ()
 
@@ -75,12 +75,12 @@ class ResultView(QtWidgets.QWidget):
         self.timer.setSingleShot(True)
         self.timer.setInterval(round(1e3 * SHORTEST_REST))
         self.timer.timeout.connect(self.redraw)
-        self._show_message(WAITING)
+        self._show_message(self.WAITING)
 
     @classmethod
     def datasets(cls) -> list[str]:
         """The names to subscribe to. The raw counts are never among them."""
-        return [PREFIX + name for name in (*REQUIRED, "fit") if name not in cls.UNUSED]
+        return [PREFIX + name for name in (*REQUIRED, *OPTIONAL) if name not in RAW + cls.UNUSED]
 
     def set_datasets(self, datasets: Mapping[str, Any]) -> None:
         """Take the latest values. However many changes come, one redraw follows, shortly."""
@@ -98,9 +98,8 @@ class ResultView(QtWidgets.QWidget):
         started = time.perf_counter()
         try:
             if self._datasets:
-                result = self._result()
-                self.draw(result)
-                self.hint.set_text("Simulated. " * result.simulated + "Enlarge for details.")
+                simulated = self.show_datasets(self._datasets)
+                self.hint.set_text("Simulated. " * simulated + "Enlarge for details.")
                 self.message.set_text("")
                 self._pages.setCurrentWidget(self._plots)
                 if self._disconnected:
@@ -108,7 +107,7 @@ class ResultView(QtWidgets.QWidget):
                     self.hint.set_text(DISCONNECTED)
                 self.canvas.viewport().repaint()
             else:
-                self._show_message(WAITING)
+                self._show_message(self.WAITING)
         except InputError as error:
             self._show_message(f"Nothing to draw: {error}.")
         except Exception as error:
@@ -119,6 +118,20 @@ class ResultView(QtWidgets.QWidget):
             self._show_message(f"Cannot draw the scan ({fault}). The log has the details.")
         rest = max(SHORTEST_REST, REST_PER_SECOND_DRAWN * (time.perf_counter() - started))
         self.timer.setInterval(round(1e3 * rest))
+
+    def show_datasets(self, datasets: Mapping[str, Any]) -> bool:
+        """Draw them, and say whether they are simulated."""
+        traces, points = (_length(datasets.get(PREFIX + name)) for name in ("labels", "x"))
+        blanks = {
+            "inversion": np.broadcast_to(np.nan, (traces, points)),
+            "shots": np.broadcast_to(0, (traces, points)),
+            "time": np.broadcast_to(np.nan, (traces, points)),
+            "histogram": np.zeros((traces, 1), dtype=int),
+        }
+        unused = {PREFIX + name: blanks.get(name) for name in self.UNUSED}
+        result = Result.from_datasets({**datasets, **unused})
+        self.draw(result)
+        return result.simulated
 
     def draw(self, result: Result) -> None:
         """Update the heading, plots and note. An InputError is shown in their place."""
@@ -143,19 +156,6 @@ class ResultView(QtWidgets.QWidget):
         # The old plot is hidden, so that nobody takes it for the scan that is running.
         self.message.set_text(DISCONNECTED if self._disconnected else text)
         self._pages.setCurrentWidget(self.message)
-
-    def _result(self) -> Result:
-        """The result, blank in the parts that this view does not subscribe to."""
-        traces, points = (_length(self._datasets.get(PREFIX + name)) for name in ("labels", "x"))
-        blanks = {
-            "inversion": np.broadcast_to(np.nan, (traces, points)),
-            "shots": np.broadcast_to(0, (traces, points)),
-            "time": np.broadcast_to(np.nan, (traces, points)),
-            "histogram": np.zeros((traces, 1), dtype=int),
-            "fit": "",
-        }
-        unused = {PREFIX + name: blanks[name] for name in self.UNUSED}
-        return Result.from_datasets({**self._datasets, **unused})
 
 
 def _length(value: Any) -> int:

@@ -1,4 +1,4 @@
-"""Results as one CSV table, a row for each measured point."""
+"""Results as one CSV table, a row for each measured point and ion."""
 
 import csv
 import io
@@ -11,7 +11,7 @@ from taskseq_core.inputs import spreadsheet_text
 from taskseq_core.plots.models import plot_model
 from taskseq_core.scans.registry import heading
 
-CSV_VERSION = 1
+CSV_VERSION = 2  # 1 had one ion
 # The calibration that each point used, and its columns.
 _SETTINGS = {
     "pi_time": "pi_time_s",
@@ -36,6 +36,8 @@ COLUMNS = (
     *_SETTINGS.values(),
     "simulated",
     "format_version",
+    "scan_ion",
+    "ion",
 )
 
 
@@ -55,11 +57,13 @@ def csv_parts(results: Iterable[tuple[int, Result]]) -> Iterator[str]:
     yield ",".join(COLUMNS) + "\n"
     for scan, result in results:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(_rows(scan, result))
+        for ion in range(result.ions):
+            csv.writer(text, lineterminator="\n").writerows(_rows(scan, result, ion))
         yield text.getvalue()
 
 
-def _rows(scan: int, result: Result) -> Iterator[tuple[object, ...]]:
+def _rows(scan: int, result: Result, ion: int) -> Iterator[tuple[object, ...]]:
+    result = result.of_ion(ion)
     angle, column = str(result.parameters.get("angle", "")), heading(result)[1].column
     values = (result.settings.get(name) for name in _SETTINGS)
     settings = [_number(value) if isinstance(value, int | float) else "" for value in values]
@@ -76,4 +80,6 @@ def _rows(scan: int, result: Result) -> Iterator[tuple[object, ...]]:
                 *settings,
                 str(result.simulated).lower(),
                 CSV_VERSION,
+                result.ion,
+                ion,
             )

@@ -18,7 +18,7 @@ class Trace:
 
     `x` and `curve_x` are in the plot's unit. `index` is each point's place in the result. `low`
     and `high` bound the 68% interval. `theory` is the curve at the points. Until there is a
-    curve, `theory` is NaN and `curve_x` and `curve_y` are empty.
+    curve, `theory` is NaN and `curve_x` and `curve_y` are empty. A curve may have gaps of NaN.
     """
 
     label: str
@@ -48,6 +48,7 @@ class PlotModel:
     y_label: str
     x_range: tuple[float, float]
     log_floor: float
+    log_x: bool
     traces: tuple[Trace, ...]
 
 
@@ -59,6 +60,7 @@ class Histogram:
     colour: str
     shots: np.ndarray
     fitted: np.ndarray
+    marker: str = "square"
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,13 +81,33 @@ class HistogramModel:
 
 
 def title(result: Result) -> str:
-    """The experiment, its gate, and whether the data are simulated."""
+    """The experiment, its ion and gate, and whether the data are simulated."""
     text = registry.heading(result)[0]
+    if result.ions > 1 and ("watched" not in result.parameters or "angle" in result.parameters):
+        text += f", on ion {result.ion}"
     if "angle" in result.parameters:
         text += f", angle {result.parameters['angle']}"
     if isinstance(epsilon := result.parameters.get("epsilon"), float):
         text += f", ε = {epsilon:g}"
     return text + " (simulated)" * result.simulated
+
+
+def seen_on(result: Result, ion: int | None) -> Result:
+    """The result as read from this ion. With None, each trace is from the ion that it is about."""
+    return result.watched() if ion is None else result.of_ion(ion)
+
+
+def other_ions(result: Result, ion: int | None) -> list[int]:
+    """The ions that `seen_on` leaves out of any trace."""
+    shown = set(result.watched_ions()) if ion is None else {ion}
+    return [other for other in range(result.ions) if {other} != shown]
+
+
+def _of_whom(result: Result) -> str:
+    """The end of an axis's label."""
+    shown = {result.parameters["seen_on"]} if "seen_on" in result.parameters else None
+    first, *more = shown or set(result.watched_ions())
+    return "" if result.ions == 1 else " of each trace's ion" if more else f" of ion {first}"
 
 
 def _note(result: Result) -> str:
@@ -96,7 +118,7 @@ def _note(result: Result) -> str:
 
 def plot_model(result: Result) -> PlotModel:
     """Points, intervals and curves. It uses `result.fit` as it stands, and fits nothing itself."""
-    axis = registry.heading(result)[1]
+    result, axis = result.watched(), registry.heading(result)[1]
     first, last = float(result.x.min()), float(result.x.max())
     curve_x, curves = registry.curve_x(result), registry.theory(result)
     low, high = binomial_interval(result.inversion, result.shots)
@@ -104,7 +126,7 @@ def plot_model(result: Result) -> PlotModel:
     for trace, label in enumerate(result.labels):
         index = np.flatnonzero(result.measured[trace])
         curve_y = curves[trace, result.x.size :]
-        drawn = first < last and np.isfinite(curve_y).all()
+        drawn = first < last and np.isfinite(curve_y).any()
         traces.append(
             Trace(
                 label=label,
@@ -124,8 +146,9 @@ def plot_model(result: Result) -> PlotModel:
         title=title(result),
         note=_note(result),
         x_label=f"{axis.label} ({axis.unit})" if axis.unit else axis.label,
-        y_label="Inversion",
+        y_label="Inversion" + _of_whom(result),
         x_range=(first / axis.scale, last / axis.scale),
+        log_x=axis.log and first > 0,
         log_floor=0.1 / max(int(result.shots.max()), 100),
         traces=tuple(traces),
     )
@@ -134,7 +157,9 @@ def plot_model(result: Result) -> PlotModel:
 def histogram_model(result: Result, most_bins: int = 200) -> HistogramModel:
     """Each trace's counts, with neighbouring counts joined where they need more bins."""
     updates = result.fit.updates if result.fit else {}
-    threshold = int(updates.get("threshold", result.settings["threshold"]))
+    ion = result.parameters.get("seen_on", result.ion)
+    found = updates.get(f"threshold[{ion}]", updates.get("threshold"))
+    threshold = int(found or result.settings["threshold"])
     length = max(result.histogram.shape[1], 1)
     starts = np.arange(0, length, -(-length // most_bins))
 
@@ -146,7 +171,7 @@ def histogram_model(result: Result, most_bins: int = 200) -> HistogramModel:
     return HistogramModel(
         title=title(result),
         note=_note(result),
-        x_label="Counts in a shot",
+        x_label="Counts in a shot" + _of_whom(result),
         y_label="Shots",
         edges=np.append(starts, length) - 0.5,
         threshold=threshold,

@@ -24,7 +24,13 @@ def _plain(text: str, most: int) -> str:
     return line if len(line) <= most else line[: most - 1] + "…"
 
 
-def _frame(axes: "Axes", model: PlotModel | HistogramModel, entries: list[tuple[Any, str]]) -> None:
+def _label_small(axes: "Axes", ion: int) -> None:
+    axes.set_title(f"Ion {ion}", loc="left", fontsize=9, pad=2)
+    axes.tick_params(labelsize=7)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def _label(axes: "Axes", model: PlotModel | HistogramModel, entries: list[tuple[Any, str]]) -> None:
     """Labels, with the title and the note above the plot and the legend below, clear of data."""
     note = textwrap.wrap(_plain(model.note, 1000), _LINE_LETTERS, max_lines=3, placeholder=" …")
     axes.annotate(
@@ -62,10 +68,11 @@ def _frame(axes: "Axes", model: PlotModel | HistogramModel, entries: list[tuple[
         text.set(text=label, parse_math=False)
 
 
-def draw_traces(axes: "Axes", model: PlotModel, log: bool) -> None:
+def draw_traces(axes: "Axes", model: PlotModel, log: bool, small_ion: int | None = None) -> None:
+    """With `small_ion`, a small plot that is labelled only with that number."""
     # On a log scale a point with no inverted shot sits on the floor, its bar an upper limit.
     floor = model.log_floor if log else -math.inf
-    entries = []
+    entries, size = [], 3.5 if small_ion is None else 2
     for number, trace in enumerate(model.traces):
         # Two sequences may be the same, as T_min and E_min are at pi: dashes let both show.
         axes.plot(
@@ -78,20 +85,28 @@ def draw_traces(axes: "Axes", model: PlotModel, log: bool) -> None:
         y, low, high = np.maximum([trace.y, trace.low, trace.high], floor)
         axes.vlines(trace.x, low, high, color=trace.colour, linewidth=0.8, alpha=0.7)
         (points,) = axes.plot(
-            trace.x, y, _MARKERS[trace.marker], color=trace.colour, markersize=3.5, clip_on=False
+            trace.x, y, _MARKERS[trace.marker], color=trace.colour, markersize=size, clip_on=False
         )
         points.set_in_layout(False)
         entries.append((points, trace.label))
     first, last = model.x_range
     margin = 0.02 * (last - first) or 0.1 * abs(first) or 1.0
-    axes.set_xlim(first - margin, last + margin)
+    if model.log_x:
+        axes.set(xscale="log", xlim=(first / 1.15, last * 1.15))
+    else:
+        axes.set_xlim(first - margin, last + margin)
     axes.set_ylim((floor, 1.3) if log else (-0.03, 1.03))
     if log:
         axes.set_yscale("log")
-    _frame(axes, model, entries)
+    if small_ion is None:
+        _label(axes, model, entries)
+    else:
+        _label_small(axes, small_ion)
 
 
-def draw_histogram(axes: "Axes", model: HistogramModel, log: bool) -> None:
+def draw_histogram(
+    axes: "Axes", model: HistogramModel, log: bool, small_ion: int | None = None
+) -> None:
     entries: list[tuple[Any, str]] = []
     centres = (model.edges[:-1] + model.edges[1:]) / 2
     for trace in model.traces:
@@ -104,7 +119,10 @@ def draw_histogram(axes: "Axes", model: HistogramModel, log: bool) -> None:
     axes.set_ylim((0.5, 2 * most) if log else (0, 1.15 * most))
     if log:
         axes.set_yscale("log")
-    _frame(axes, model, [(line, f"bright from {model.threshold}"), *entries])
+    if small_ion is None:
+        _label(axes, model, [(line, f"bright from {model.threshold}"), *entries])
+    else:
+        _label_small(axes, small_ion)
 
 
 def draw_sequence(row: Any, geometry: Geometry, trace: int) -> None:
@@ -122,7 +140,7 @@ def draw_sequence(row: Any, geometry: Geometry, trace: int) -> None:
     for axes in (steps, polygon):
         axes.spines[["top", "right"]].set_visible(False)
     _draw_sphere(addressed, geometry.addressed, colour, "Addressed ion")
-    _draw_sphere(neighbour, geometry.neighbour, colour, f"Neighbour, ε = {geometry.crosstalk:g}")
+    _draw_sphere(neighbour, geometry.neighbour, colour, geometry.title)
 
 
 def _draw_sphere(axes: "Axes", path: np.ndarray, colour: str, title: str) -> None:

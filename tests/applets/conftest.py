@@ -98,7 +98,7 @@ def items(application):
     """items(plot, "ScatterPlotItem") lists what a plot shows of that class."""
 
     def items(plot, name):
-        found = [item for item in plot.items if type(item).__name__ == name]
+        found = [item for item in plot.items if type(item).__name__ == name and item.isVisible()]
         # A curve without a pen only holds the range.
         return [item for item in found if name != "PlotCurveItem" or item.opts["pen"] is not None]
 

@@ -25,8 +25,10 @@ def test_traces_show_the_points_and_the_fit(open_view, items, result):
 
 def test_histograms_show_the_shots_and_the_fit(open_view, items, result):
     view, model = open_view("histogram", result.datasets()), histogram_model(result)
-    expected = [row for trace in model.traces for row in (trace.shots, trace.fitted) if row.size]
-    for row, curve in zip(expected, items(view.plot, "PlotCurveItem"), strict=True):
+    expected = [trace.shots for trace in model.traces]
+    expected += [trace.fitted for trace in model.traces if trace.fitted.size]
+    drawn = items(view.plot, "Bars") + items(view.plot, "PlotCurveItem")
+    for row, curve in zip(expected, drawn, strict=True):
         assert curve.getData()[1] == pytest.approx(row)
     assert len(expected) == len(result.labels) * (2 if result.kind == "detection" else 1)
 

@@ -47,7 +47,7 @@ def test_a_view_waits_names_what_is_missing_and_recovers(open_view, scan, module
     view = open_view(module, {})
     assert view.message.isVisible() and "No scan yet" in view.message.text()
     datasets = scan().datasets()
-    for name in set(view.datasets()) - {"taskseq.fit"}:
+    for name in set(view.datasets()) & datasets.keys() - {"taskseq.fit"}:
         view.feed({key: value for key, value in datasets.items() if key != name})
         assert view.message.isVisible() and not view.canvas.isVisible()
         assert view.message.text().endswith(f"missing dataset: {name}.")
@@ -169,9 +169,12 @@ def test_a_slow_redraw_is_followed_by_a_longer_rest(open_view, scan, monkeypatch
 
 def test_views_subscribe_to_no_more_than_they_draw(open_view):
     traces, histogram, sequence = (set(open_view(module, {}).datasets()) for module in MODULES)
-    assert histogram - traces == {"taskseq.histogram"}
-    assert traces - sequence == {"taskseq.inversion", "taskseq.shots", "taskseq.fit"}
-    assert not {"taskseq.counts", "taskseq.time"} & (traces | histogram | sequence)
+    assert histogram - traces == {"taskseq.histogram", "taskseq.chain_histogram"}
+    changing = {"inversion", "chain_inversion", "shots", "fit"}
+    assert traces - sequence == {f"taskseq.{name}" for name in changing}
+    assert not {"taskseq.counts", "taskseq.chain_counts", "taskseq.time"} & (
+        traces | histogram | sequence
+    )
 
 
 def test_without_artiq_an_applet_says_what_to_use(application):

@@ -12,7 +12,7 @@ from taskseq_core.applets.view import ResultView
 
 def redraw_and_report(view, *_, redraw=ResultView.redraw):
     redraw(view)
-    items = [item for plot in view.canvas.ci.items for item in plot.items]
+    items = [item for item in view.canvas.scene().items() if item.isVisible()]
     bars = [item.getData()[1] for item in items if getattr(item, "opts", {}).get("stepMode")]
     shown = {
         "message": view.message.text(),
