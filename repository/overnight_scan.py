@@ -11,12 +11,9 @@ class OvernightScan(NightExperiment, EnvExperiment):
     """
 
     def build(self) -> None:
-        self.setattr_argument(
-            "plan",
-            StringValue(""),
-            "Night",
-            "A TOML file, from the master's folder. Leave it empty for night.toml, or for a short "
-            "trial night if there is no such file.",
+        self.plan_argument(
+            "A TOML file in the master's folder; empty for a short trial night. To list a new one, "
+            "press Recompute all arguments."
         )
         self.setattr_argument(
             "resume", BooleanValue(False), "Night", "Go on with the plan's latest night"

@@ -9,6 +9,7 @@ from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.cli.running import seed, watching
 from taskseq_core.config import roles
 from taskseq_core.errors import InputError
+from taskseq_core.night.journal.folder import plan_name
 from taskseq_core.runner.arguments import split_arguments
 from taskseq_core.runner.shipped import DATASET_FILE, device_db_path, load_device_db
 
@@ -38,7 +39,10 @@ def run(args: argparse.Namespace) -> None:
     arguments = split_arguments(args.arguments)
     name = args.experiment
     if name.lower().endswith(".toml"):
-        name, arguments = "OvernightScan", {"plan": name, "out": args.out, **arguments}
+        name, arguments = (
+            "OvernightScan",
+            {"plan": plan_name(name, Path()), "out": args.out, **arguments},
+        )
     device_db = load_device_db(device_db_path(args.device_db))
     if args.virtual and not is_virtual(device_db):
         device_db = make_virtual(device_db)

@@ -3,24 +3,28 @@
 import argparse
 import time
 from pathlib import Path
+from typing import Any
 
+from taskseq_core.bench import standin
 from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
-from taskseq_core.config.store import load_settings, settings_from
+from taskseq_core.config.chain_settings import ChainSettings
+from taskseq_core.config.checks import check_lab
+from taskseq_core.config.identity import ask_core
+from taskseq_core.config.store import Source, load_chain
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.alignment import aligned
 from taskseq_core.night import read_night
 from taskseq_core.night.journal.folder import FOLDER, latest_journal, plan_name
 from taskseq_core.night.master import Master
-from taskseq_core.night.plan.length import COMPILE_TIME, Length, estimate
+from taskseq_core.night.plan.changes import check_unchanged
+from taskseq_core.night.plan.length import COMPILE_TIME, estimate, scan_time
 from taskseq_core.night.plan.plan import Plan, read_plan
-from taskseq_core.night.plan.steps import Step
 from taskseq_core.night.plan.submission import pack
 from taskseq_core.night.times import format_duration, format_moment, parse_moment, when
-from taskseq_core.runner.shipped import device_db_path, load_device_db
-from taskseq_core.scans.scan import Scan, outermost_positions
-from taskseq_core.timing import Settings
+from taskseq_core.runner.shipped import device_db_path, load_device_db, stored_lab
+from taskseq_core.scans.scan import Scan, lay_out
 from taskseq_core.timing.electrodes import Electrodes
 
 
@@ -49,24 +53,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     _check_options(args)
     start = _start(args.at)
-    plan = read_plan(plan_name(args.plan, Path()))
-    deadline = None if args.resume else plan.deadline(start)
     master = None if args.dry_run else Master(args.server, args.port)
-    if master:
-        db, settings = master.get_device_db(), load_settings(master, roles.ADDRESSING)
-    else:
-        db = load_device_db(path := device_db_path(args.device_db))
-        print(f"Checking against {path}.")
-        settings = settings_from(db, roles.ADDRESSING)
-    plan = plan.designed(Path(args.plan).parent, settings.pi_time)
-    scans = _check(plan, db, settings, remote=master is not None)
+    lab = master or _lab_here(args.device_db)
+    ask_core(db := lab.get_device_db())
+    chain = load_chain(lab)
+    standin.install()  # for the file of a lab's own scan, which imports ARTIQ
+    plan = read_plan(plan_name(args.plan, Path()), Path(), len(chain.ions))
+    deadline = None if args.resume else plan.deadline(start)
+    plan = plan.designed(Path(args.plan).parent, chain)
+    scans = _check(plan, db, chain, remote=master is not None)
 
     overhead = 0.0 if is_virtual(db) else COMPILE_TIME
+    each = [scan_time(scan, lab) + overhead for scan in scans]
     if args.resume:
         _show_resumption(plan)
     else:
-        length = estimate(plan, scans, deadline and deadline - start, overhead)
-        _show(plan, scans, length, start)
+        _show(plan, scans, each, start, deadline)
     if is_virtual(db):
         print("The core device is the bench: the data will be simulated, and come sooner.")
     if master is None:
@@ -105,43 +107,53 @@ def _start(at: str | None) -> float:
     return max(start, now)
 
 
-def _check(plan: Plan, db: roles.DeviceDb, settings: Settings, remote: bool) -> list[Scan]:
+def _lab_here(given: str | None) -> Source:
+    path = device_db_path(given)
+    db = load_device_db(path)
+    print(f"Checking against {path}.")
+    return stored_lab(db)
+
+
+def _check(plan: Plan, db: roles.DeviceDb, chain: ChainSettings, remote: bool) -> list[Scan]:
     # Only a lab's own cycle knows what it needs, and loading that takes ARTIQ.
-    roles.check_devices(db, () if "cycle" in lab_options.options(db) else roles.CYCLE_ROLES)
+    check_lab(db, () if "cycle" in lab_options.options(db) else roles.CYCLE_ROLES)
     electrodes = None
-    if (trap := plan.trap(db)) is not None:
+    if (trap := plan.trap(db, chain)) is not None:
         trap.check_confirmed()
         if remote and not Path(trap.table).is_file():
             print(f"Positions are not checked until the night starts: {trap.table} is not here.")
         else:
             electrodes = Electrodes.load(trap, Path())
 
-    def lay_out(step: Step) -> Scan:
-        scan = step.lay_out(settings)
+    def laid_out(request: Any, chain: ChainSettings, **overrides: float) -> Scan:
+        scan = lay_out(request, chain, **overrides)
         if electrodes:
-            for position in outermost_positions(scan):
+            for position in scan.positions:
                 electrodes.row(position)
         return scan
 
-    return plan.check(lay_out)
+    return plan.check(laid_out, chain)
 
 
-def _show(plan: Plan, scans: list[Scan], length: Length, start: float) -> None:
+def _show(
+    plan: Plan, scans: list[Scan], each: list[float], start: float, deadline: float | None
+) -> None:
+    length = estimate(plan, each, deadline and deadline - start)
     rows = [["step", "points", "shots", "takes", "runs", ""]]
-    for step, scan, each, runs in zip(
-        plan.steps, scans, length.step_seconds, length.runs, strict=True
-    ):
-        remark = ", ".join(gate.label for gate in step.gates)
+    for step, scan, takes, runs in zip(plan.steps, scans, each, length.runs, strict=True):
+        remark = ", ".join(step.labels)
         if step.every is not None:
             remark = f"every {format_duration(step.every)}"
         points = f"{len(scan.labels)} x {scan.x.size}"
-        rows.append([step.title, points, f"{scan.shots}", format_duration(each), f"{runs}", remark])
+        rows.append(
+            [step.title, points, f"{scan.shots}", format_duration(takes), f"{runs}", remark]
+        )
     print(*aligned(rows, indent="  "), sep="\n")
     # A long plan with no end time can outlast the calendar.
     end = f" to {format_moment(start + length.seconds)}" if length.seconds < 1e9 else ""
     print(f"Estimated length: {format_duration(length.seconds)}, from {format_moment(start)}{end}.")
     intervals = [step.every for step in plan.steps if step.every is not None]
-    longest = max(length.step_seconds[: len(plan.steps) - len(intervals)])
+    longest = max(each[: len(plan.steps) - len(intervals)])
     if intervals and longest > min(intervals):
         print(f"A recalibration waits for the end of a scan: up to {format_duration(longest)}.")
     if not all(length.runs):
@@ -157,6 +169,6 @@ def _show_resumption(plan: Plan) -> None:
         print("This folder has no night of the plan; the master will look in its own.")
         return
     with read_night(path) as night:
-        plan.check_unchanged(night.plan, path)
+        check_unchanged(plan, night.text, night.gates, path)
         points = sum(entry.points for entry in night.entries())
         print(f"{path} has {points:,} points, up to {format_moment(night.last_time())}.")

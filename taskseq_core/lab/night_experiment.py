@@ -6,10 +6,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from artiq.experiment import HasEnvironment
+from artiq.experiment import EnumerationValue, HasEnvironment
 
-from taskseq_core.config import roles
-from taskseq_core.config.store import load_settings
+from taskseq_core.config.store import load_chain
 from taskseq_core.errors import InputError
 from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.loop import ScanLoop
@@ -17,11 +16,22 @@ from taskseq_core.lab.night_runner import NightRunner
 from taskseq_core.night import read_night
 from taskseq_core.night.journal.folder import FOLDER, latest_journal, new_journal, plan_name
 from taskseq_core.night.journal.writer import Journal
-from taskseq_core.night.plan.plan import read_plan
+from taskseq_core.night.plan.changes import check_unchanged
+from taskseq_core.night.plan.plan import DEFAULT_FILE, plan_files, read_plan
 from taskseq_core.night.plan.submission import Submission, unpack
 from taskseq_core.night.report.report import write_report
 
 logger = logging.getLogger(__name__)
+
+
+class _Suggestions(EnumerationValue):
+    """A list to choose from in the dashboard. From anywhere else, any text will do."""
+
+    def process(self, text: str) -> str:
+        return text
+
+    def describe(self) -> dict[str, Any]:
+        return super().describe() | {"ty": "EnumerationValue"}
 
 
 class NightExperiment(HasEnvironment):
@@ -36,6 +46,13 @@ class NightExperiment(HasEnvironment):
     out: str
     submitted: str
 
+    def plan_argument(self, tooltip: str) -> None:
+        """Ask for `plan`, with the lab's plans on offer."""
+        plans = plan_files(lab_folder())
+        default = DEFAULT_FILE if DEFAULT_FILE in plans else ""
+        choices = list(dict.fromkeys([default, *plans]))
+        self.setattr_argument("plan", _Suggestions(choices, default), "Night", tooltip)
+
     def prepare(self) -> None:
         if not isinstance(self.resume, bool):
             raise InputError(f"resume must be true or false, not {self.resume!r}")
@@ -43,11 +60,16 @@ class NightExperiment(HasEnvironment):
             raise InputError(
                 "journal names a night to resume, so set resume too, or leave it empty"
             )
-        self._submission = unpack(self.submitted) if self.submitted.strip() else self._read_plan()
+        chain, lab = load_chain(self), lab_folder()
+        if self.submitted.strip():
+            self._submission = unpack(self.submitted, lab, len(chain.ions))
+        else:
+            name = self.plan.strip().strip('"')  # Windows puts a copied path in quotation marks
+            plan = read_plan(name and plan_name(name, lab), lab, len(chain.ions))
+            self._submission = Submission(plan.designed((lab / plan.source.name).parent, chain))
         plan = self._submission.plan
-        self.loop = ScanLoop(self, moves_ion=plan.trap(self.get_device_db()) is not None)
-        settings = self.loop.settings()
-        self._first_scan = plan.check(lambda step: self.loop.lay_out(step, settings))[0]
+        self.loop = ScanLoop(self, moves_ion=plan.trap(self.get_device_db(), chain) is not None)
+        self._first_scan = plan.check(self.loop.lay_out, chain)[0]
 
     def kernels(self) -> Iterable[Any]:
         """Every kernel of the prepared experiment, for compiling without running."""
@@ -83,13 +105,6 @@ class NightExperiment(HasEnvironment):
         except Exception as error:  # it must not hide why the night stopped
             logger.warning("No report (%s). Try `taskseq report` on %s.", error, self.journal_file)
 
-    def _read_plan(self) -> Submission:
-        # Windows puts quotation marks around a copied path.
-        name, lab = self.plan.strip().strip('"'), lab_folder()
-        plan = read_plan(plan_name(name, lab) if name else "", lab)
-        pi_time = load_settings(self, roles.ADDRESSING).pi_time
-        return Submission(plan.designed((lab / plan.source.name).parent, pi_time))
-
     def _journal_to_resume(self, folder: Path, core: str) -> Path:
         plan, named = self._submission.plan, self.journal.strip().strip('"')
         path = lab_folder() / named if named else latest_journal(folder, plan, core)
@@ -99,7 +114,7 @@ class NightExperiment(HasEnvironment):
                 "start one without resume"
             )
         with read_night(path) as night:
-            plan.check_unchanged(night.plan, path)
+            check_unchanged(plan, night.text, night.gates, path)
             if night.core != core:
                 raise InputError(
                     f"{path} was measured on {night.core}, and cannot go on with {core}: "

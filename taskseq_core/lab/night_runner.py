@@ -1,16 +1,18 @@
 """Runs a night: one scan after another on the scan loop, with everything in the journal."""
 
+import json
 import logging
 from contextlib import suppress
-from dataclasses import asdict
 from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 from artiq.experiment import TerminationRequested
 
-from taskseq_core.analysis import Result
+from taskseq_core.analysis import Fit, Result
 from taskseq_core.config import roles
-from taskseq_core.config.store import store_settings
+from taskseq_core.config.chain_settings import split_name
+from taskseq_core.config.store import load_chain, store_settings
 from taskseq_core.errors import InputError, RunError
 from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.lab.point_queue import RetryLimits, ScanListener
@@ -22,7 +24,7 @@ from taskseq_core.night.plan.agenda import Agenda
 from taskseq_core.night.plan.plan import Plan
 from taskseq_core.night.times import format_duration, format_moment
 from taskseq_core.scans import Scan
-from taskseq_core.timing import Settings
+from taskseq_core.sequences import Sequence
 
 logger = logging.getLogger(__name__)
 
@@ -43,6 +45,7 @@ class NightRunner(ScanListener):
         if ending and ending.kind == "finished":
             logger.warning("%s is finished; there is nothing to resume.", self._journal.path)
             return
+        self._journal.upgrade()
         try:
             if not resuming:
                 self._note("started", "Started.")
@@ -71,7 +74,7 @@ class NightRunner(ScanListener):
                     self._note("failed", f"Stopped: {error if known else repr(error)}.")
             raise
 
-    def point(self, trace: int, index: int, counts: list[int], time: float) -> None:
+    def point(self, trace: int, index: int, counts: list[Any], time: float) -> None:
         assert self._scan is not None
         self._journal.add_point(self._scan, trace, index, counts, time)
 
@@ -105,35 +108,39 @@ class NightRunner(ScanListener):
             logger.warning("The night's end time has passed, so nothing more is measured.")
 
         self._journal.drop_empty_scan()
-        if lost := forgotten_calibrations(self._night.entries(), asdict(self._loop.settings())):
+        if lost := forgotten_calibrations(self._night.entries(), load_chain(self._loop)):
             store_settings(self._loop, roles.ADDRESSING, lost)
-            self.incident("restored", f"Restored from the journal: {', '.join(lost)}.")
+            names = dict.fromkeys(split_name(name)[0] for name in lost)
+            self.incident("restored", f"Restored from the journal: {', '.join(names)}.")
         unfinished = None
         for entry in self._night.entries():
             if entry.finish is None:
                 unfinished = entry
-            elif entry.points == entry.size:
-                self._agenda.mark_done(entry.step, entry.finish, bool(entry.fit and entry.fit.ok))
+            elif entry.whole:
+                good = bool(entry.fit and entry.fit.ok)
+                self._agenda.replay(entry.step, entry.repeat, entry.finish, good)
         self._agenda.resume()
         return unfinished
 
-    def _begin(self, step: int) -> None:
-        stored, asked = self._loop.settings(), self._plan.steps[step]
-        scan = self._loop.lay_out(asked, stored)
+    def _begin(self, index: int) -> None:
+        chain = load_chain(self._loop)
+        step = self._plan.steps[index].designed_for(chain)
+        scan = self._loop.lay_out(step.played(), chain, **step.overrides)
         result = self._loop.new_result(scan)
         repeat = self._agenda.repeat
-        number = self._journal.begin_scan(step, repeat, asked.title, stored, result, self._now())
-        self._measure(number, step, scan, result)
+        number = self._journal.begin_scan(index, repeat, step, chain, result, self._now())
+        self._measure(number, index, scan, result)
 
     def _carry_on(self, entry: Entry) -> None:
         result = self._night.result(entry.number, fitted=False)
-        scan = self._loop.lay_out(self._plan.steps[entry.step], Settings(**result.settings))
-        if scan.x.shape != result.x.shape or not np.allclose(scan.x, result.x, 1e-9, 0):
-            raise InputError(
-                f"this taskseq lays scan {entry.number} out differently from the one that began "
-                "it; resume with that version, or start a new night"
-            )
-        self._measure(entry.number, entry.step, scan, result)
+        step = self._plan.steps[entry.step].with_gates(self._night.gates_played(entry))
+        scan = self._loop.lay_out(step.played(), entry.chain, **step.overrides)
+        if entry.whole or _goes_on_alike(scan, self._loop.new_result(scan), result):
+            self._measure(entry.number, entry.step, scan, result)
+            return
+        message = "Its experiment has changed since it began, so it is taken again."
+        self.incident("retaken", f"Scan {entry.number} is left as it is. {message}")
+        self._journal.finish_scan(entry.number, Fit(False, message), self._now())
 
     def _measure(self, number: int, step: int, scan: Scan, result: Result) -> None:
         self._scan = number
@@ -152,3 +159,22 @@ class NightRunner(ScanListener):
             else:
                 logger.warning("%s: poor fit; no setting is changed. %s", heading, fit.message)
         self._scan = None
+
+
+def _goes_on_alike(scan: Scan, fresh: Result, begun: Result) -> bool:
+    """Whether a scan would go on as it began, which an upgrade or a lab's own edit can change."""
+    # Text, such as an angle, may only be spelt in another way.
+    keys = [key for key, value in scan.parameters.items() if not isinstance(value, str)]
+    parameters = json.loads(json.dumps({key: fresh.parameters[key] for key in keys}))
+    return (
+        parameters.items() <= begun.parameters.items()
+        and (fresh.labels, np.shape(fresh.counts)) == (begun.labels, np.shape(begun.counts))
+        and np.allclose(fresh.x, begun.x, 1e-9, 0)
+        and len(fresh.sequences) == len(begun.sequences)
+        and all(map(_same_pulses, fresh.sequences, begun.sequences))
+    )
+
+
+def _same_pulses(first: Sequence, second: Sequence) -> bool:
+    pulses = [each.areas * np.exp(1j * each.phases) for each in (first, second)]
+    return len(first) == len(second) and np.allclose(*pulses)

@@ -1,7 +1,7 @@
 """Talks to an ARTIQ master, through sipyco, to submit a night."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from taskseq_core.errors import InputError, RunError
@@ -15,15 +15,17 @@ class _RefusedError(RunError):
     """The master was reached, and answered with an error."""
 
 
-@dataclass(frozen=True)
+@dataclass
 class Master:
     """`get_device_db` and `get_dataset` are as in an experiment."""
 
     server: str
     port: int
+    _db: dict[str, Any] = field(default_factory=dict, init=False)
 
     def get_device_db(self) -> dict[str, Any]:
-        return self._call("device_db", "get_device_db", wait=_GREETING_TIME)
+        self._db = self._db or self._call("device_db", "get_device_db", wait=_GREETING_TIME)
+        return self._db
 
     def get_dataset(self, key: str, default: Any, archive: bool = False) -> Any:
         try:

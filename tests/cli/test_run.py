@@ -1,4 +1,5 @@
 import json
+import logging
 import signal
 import subprocess
 import sys
@@ -131,3 +132,56 @@ def test_artiq_run_works_with_the_shipped_device_db(lab):
     assert result.simulated
     assert not result.missing()
     assert result.inversion[:, np.argmin(abs(result.x - 1))].min() > 0.9
+
+
+@pytest.mark.parametrize("signal_name", ["SIGKILL", "SIGTERM"])
+@pytest.mark.skipif(sys.platform == "win32", reason="has neither signal")
+def test_a_killed_run_leaves_its_data_or_nothing(lab, signal_name):
+    Path("dies.py").write_text(
+        f"""import signal
+from artiq.experiment import EnvExperiment
+class Dies(EnvExperiment):
+    def run(self):
+        self.set_dataset("kept", 1)
+        signal.raise_signal(signal.{signal_name})
+""",
+        encoding="utf-8",
+    )
+    subprocess.run(
+        [sys.executable, "-m", "taskseq_core.cli", "run", "dies.py"], capture_output=True
+    )
+    files = list(Path("results").iterdir())
+    assert [h5py.is_hdf5(path) for path in files] == [True] * (signal_name == "SIGTERM")
+
+
+def test_a_class_that_a_factory_made_is_found_beside_one_that_is_imported(lab, capsys):
+    Path("maker.py").write_text(
+        """from artiq.experiment import EnvExperiment
+class Base(EnvExperiment):
+    def run(self):
+        print(self.words)
+def make(text):
+    class Made(Base):
+        words = text
+    return Made
+""",
+        encoding="utf-8",
+    )
+    Path("made.py").write_text("from maker import *\nHello = make('hello')", encoding="utf-8")
+    assert main(["run", "made.py"]) == 0
+    assert capsys.readouterr().out == "hello\n"
+
+
+def test_the_arguments_are_stored_as_the_dashboard_loads_them(lab):
+    assert main(["run", "InversionScan", "sequences=sk1", "epsilon=0:1:2", "shots=2.0"]) == 0
+    with h5py.File("results/000000000-InversionScan.h5") as file:
+        expid = json.loads(file["expid"][()])
+    assert expid["log_level"] == logging.INFO and type(expid["arguments"]["shots"]) is int
+    assert expid["arguments"]["epsilon"].keys() == {
+        "ty",
+        "start",
+        "stop",
+        "npoints",
+        "randomize",
+        "seed",
+    }

@@ -9,7 +9,11 @@ import numpy as np
 from scipy.special import ndtri
 from scipy.stats import binom
 
-from taskseq_core.runner.shipped import LAB
+from taskseq_core.config.store import load_chain
+from taskseq_core.night.plan.length import estimate, scan_time
+from taskseq_core.night.plan.plan import read_plan
+from taskseq_core.runner.shipped import LAB, stored_lab
+from taskseq_core.scans import lay_out
 
 # Two repeats of two scans of ten points, each point about 0.18 s of lab time.
 SMALL = """\
@@ -44,6 +48,11 @@ def rows(query, journal=JOURNAL):
         return database.execute(query).fetchall()
 
 
+def change(statement):
+    with closing(sqlite3.connect(JOURNAL)) as database, database:
+        database.execute(statement)
+
+
 def points(journal=JOURNAL):
     return rows("SELECT scan, trace, point, time, counts FROM points ORDER BY number", journal)
 
@@ -70,6 +79,15 @@ def stop_after(bench, count, journal=JOURNAL):
     bench.scheduler.check_pause = check_pause
 
 
+def estimated_seconds(device_db):
+    """Of night.toml, in a lab with no calibrations."""
+    chain = load_chain(lab := stored_lab(device_db))
+    plan = read_plan("", ions=len(chain.ions)).designed(Path(), chain)
+    return estimate(
+        plan, [scan_time(scan, lab) for scan in plan.check(lay_out, chain)], None
+    ).seconds
+
+
 def virtual_device_db(options):
     """The text of the example crate's device_db.py, on a bench with these options."""
     text = (LAB / "device_db.py").read_text(encoding="utf-8")
@@ -89,11 +107,12 @@ def ideal_inversion(sequence, epsilon):
 
 def misses(journal=JOURNAL, area_ratio=1.0):
     """For each point of an inversion scan: its scan, and its distance from theory in sigma."""
-    query = """SELECT scan, trace, point, counts, sequences, x, settings FROM points
+    query = """SELECT scan, trace, point, counts, sequences, x, settings, parameters FROM points
         JOIN scans USING (scan) WHERE kind = 'inversion' ORDER BY number"""
     found = []
     for scan, trace, point, *texts in rows(query, journal):
-        counts, sequences, x, settings = map(json.loads, texts)
+        counts, sequences, x, settings, parameters = map(json.loads, texts)
+        counts = np.atleast_2d(counts)[parameters.get("ion", 0)]
         expected = np.clip(ideal_inversion(sequences[trace], x[point] * area_ratio), 0.01, 0.99)
         dark = np.sum(np.array(counts) < settings["threshold"])
         found.append((scan, dark, len(counts), expected))

@@ -12,7 +12,9 @@ from night.nights import (
     JOURNAL,
     RABI,
     SMALL,
+    change,
     count_points,
+    estimated_seconds,
     kinds,
     misses,
     points,
@@ -22,14 +24,14 @@ from night.nights import (
 )
 
 from taskseq_core.bench import Faults, Truth
+from taskseq_core.cli.main import main
 from taskseq_core.errors import InputError, RunError
 from taskseq_core.night import read_night
 from taskseq_core.night.journal import writer as journal
-from taskseq_core.night.plan.length import estimate
-from taskseq_core.night.plan.plan import read_plan
+from taskseq_core.night.plan.steps import Step
 from taskseq_core.night.report.gaps import find_gaps
+from taskseq_core.runner.shipped import example_lab
 from taskseq_core.scans import EXPERIMENTS
-from taskseq_core.timing import Settings
 
 pytestmark = pytest.mark.usefixtures("no_report")
 PI_TIME = "taskseq_bench_settings.addressing_dds.pi_time"
@@ -78,17 +80,17 @@ def test_each_point_is_on_disk_before_it_is_shown(new_bench):
         assert list(find_gaps(night)) == []
 
 
-def test_every_experiment_runs_in_a_night_in_about_the_estimated_time(new_bench):
-    write_plan(f"[[scan]]\nexperiment = {list(EXPERIMENTS)}\nshots = 5")
-    plan = read_plan("").designed(Path(), 5e-6)
-    length = estimate(plan, plan.check(lambda step: step.lay_out(Settings())), None)
+def test_every_experiment_runs_in_a_night_in_about_the_estimated_time(new_bench, monkeypatch):
+    monkeypatch.setattr(Step, "calibrates", False)  # with so few shots, each would be tried twice
+    write_plan(f"[[scan]]\nexperiment = {list(EXPERIMENTS)}\nshots = 3")
+    seconds = estimated_seconds(example_lab("single").device_db)
     bench = new_bench()
     bench.run("OvernightScan")
     with read_night(JOURNAL) as night:
         entries = list(night.entries())
     assert [entry.title.split(",")[0] for entry in entries] == list(EXPERIMENTS)
     assert all(entry.points == entry.size for entry in entries)
-    assert length.seconds == pytest.approx(bench.time, rel=0.05)
+    assert seconds == pytest.approx(bench.time, rel=0.05)
     assert bench.position == pytest.approx(0, abs=1e-7)
 
 
@@ -131,7 +133,7 @@ def test_faults_are_retried_and_a_dark_ion_is_never_counted(new_bench):
 @pytest.mark.parametrize(
     ("faults", "cause"),
     [
-        (Faults(lost=2.5), "ion has been dark for 2 s"),
+        (Faults(lost=2.5), "after 2 s of trying to recover, the ion is dark"),
         (Faults(disconnects=[(2.5, 1e6)]), "gave up after 2 retries"),
     ],
 )
@@ -253,8 +255,7 @@ def test_a_journal_has_one_writer(new_bench):
 
 def test_real_data_are_not_continued_on_the_bench(new_bench):
     stopped_night(new_bench(), 2)
-    with closing(sqlite3.connect(JOURNAL)) as database, database:
-        database.execute("UPDATE night SET core = 'artiq.coredevice.core.Core'")
+    change("UPDATE night SET core = 'artiq.coredevice.core.Core'")
     with pytest.raises(InputError, match="must not mix"):
         new_bench().run("OvernightScan", resume=True, journal=str(JOURNAL))
 
@@ -285,3 +286,34 @@ def test_a_poor_calibration_is_tried_twice_and_keeps_the_old_values(new_bench, c
     bench.run("OvernightScan")
     assert pi_times() == [5e-6] * 6 and PI_TIME not in bench.datasets
     assert caplog.text.count("CalibrateRabi: poor fit") == 2
+
+
+@pytest.mark.parametrize("plan", [SMALL, SMALL.replace("repeats = 2", 'duration = "1s"')])
+def test_resuming_a_night_that_is_over_leaves_no_new_file(plan):
+    assert main(["run", write_plan(plan)]) == 0
+    if "duration" in plan:  # as if it had been killed, and its time had run out since
+        change("DELETE FROM events WHERE kind = 'finished'")
+    files = set(Path("results").rglob("*"))
+    assert main(["run", "night.toml", "resume=true"]) == 0
+    assert set(Path("results").rglob("*")) == files
+
+
+def test_a_scan_whose_defaults_have_changed_is_kept_and_taken_again(new_bench):
+    kept = stopped_night(new_bench(), 3)
+    change("UPDATE scans SET x = '[0, 0.1, 0.2, 0.3, 0.4]'")
+    new_bench().run("OvernightScan", resume=True)
+    assert points()[:3] == kept and count_points() == 3 + 40 and "retaken" in kinds()
+    assert rows("SELECT step, repeat FROM scans") == [(0, 1), (0, 1), (1, 1), (0, 2), (1, 2)]
+
+
+def test_a_journal_of_version_1_is_read_as_it_is_and_upgraded_by_a_resume(new_bench):
+    stopped_night(new_bench())
+    for statement in ("ALTER TABLE scans DROP chain", "ALTER TABLE scans DROP gates"):
+        change(statement)
+    change("PRAGMA user_version = 1")
+    with read_night(JOURNAL) as night:
+        assert [entry.chain[0].pi_time for entry in night.entries()] == [5e-6] * 2
+    assert rows("PRAGMA user_version") == [(1,)]
+    new_bench().run("OvernightScan", resume=True)
+    assert_whole_and_right()
+    assert rows("PRAGMA user_version") == [(2,)]

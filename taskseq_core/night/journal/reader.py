@@ -6,18 +6,17 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import asdict, dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from taskseq_core.analysis import Fit, Result, fit
-from taskseq_core.analysis.results import datasets as result_format
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.identity import is_simulated
 from taskseq_core.errors import InputError
 from taskseq_core.night.journal import schema
 from taskseq_core.scans.arguments import check_shots
-from taskseq_core.timing import Settings
+from taskseq_core.sequences.files.formats import from_dict
 
 _CUT_SHORT = "it has been cut short. If it is a copy, copy it again"
 _DAMAGE = {
@@ -34,7 +33,8 @@ class NoNightError(InputError):
 class Entry:
     """A scan without its data. `finish` and `fit` are None until the night is done with it.
 
-    `stored` are the lab's settings when it began. It has `points` of its `size`.
+    `chain` are the lab's settings when it began, and `stored` those of its `ion`. It has `points`
+    of its `size`.
     """
 
     number: int
@@ -48,11 +48,17 @@ class Entry:
     stored: dict[str, float]
     points: int
     size: int
+    ion: int
+    chain: ChainSettings
+
+    @property
+    def whole(self) -> bool:
+        return self.points == self.size
 
     @property
     def updates(self) -> dict[str, float]:
         """The settings that this scan changed."""
-        return self.fit.updates if self.fit and self.points == self.size else {}
+        return self.fit.updates if self.fit and self.whole else {}
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,11 @@ def _time(value: float) -> float:
     if not 1e5 < value < 3e10:
         raise ValueError(f"{value} is no time")
     return value
+
+
+@lru_cache(maxsize=1)  # the scans between two calibrations share one
+def _chain(text: str) -> ChainSettings:
+    return ChainSettings.from_plain(json.loads(text))
 
 
 class Night:
@@ -104,7 +115,7 @@ class Night:
             name, text, plan, gates, core, start, deadline = database.execute(query).fetchone()
             self.name, self.text, self.core = str(name), str(text), str(core)
             self.plan: dict[str, Any] = json.loads(plan)
-            self.gates: list[list[dict[str, Any]]] = json.loads(gates)
+            self.gates: list[list[Any]] = json.loads(gates)
             self.start, self.deadline = _time(start), deadline and _time(deadline)
             for step, _ in zip(self.plan["steps"], self.gates, strict=True):
                 if not {"every", "pi_time"} <= set(step):
@@ -116,22 +127,26 @@ class Night:
 
     def entries(self) -> Iterator[Entry]:
         """Every scan, in the order begun."""
-        query = """SELECT scan, step, repeat, title, kind, start, finish, fit, stored, labels, x,
-            (SELECT count(*) FROM points WHERE points.scan = scans.scan) FROM scans ORDER BY scan"""
         with _reading(self.path):
-            for row in self._database.execute(query):
-                number, step, *names, start, finish, found, stored, labels, x, points = row
+            query = f"""SELECT scan, step, repeat, title, kind, start, finish, fit, labels, x,
+                (SELECT count(*) FROM points WHERE points.scan = scans.scan),
+                stored, {self._added("chain")} FROM scans ORDER BY scan"""
+            for number, step, *row, points, own, whole in self._database.execute(query):
+                *names, start, finish, found, labels, x = row
                 if not 0 <= step < len(self.gates):
                     raise ValueError(f"scan {number} is of no step")
-                times = _time(start), finish and _time(finish)
-                settings = asdict(Settings(**json.loads(stored)))
-                size = len(json.loads(labels)) * len(json.loads(x))
-                fitted = found and Fit.from_json(found)
-                yield Entry(number, step, *names, *times, fitted, settings, points, size)
+                times, fitted = (
+                    (_time(start), finish and _time(finish)),
+                    found and Fit.from_json(found),
+                )
+                ion = self.plan["steps"][step].get("ion", 0)
+                chain = _chain(whole or f'{{"ions": [{own}]}}')
+                counted = asdict(chain[ion]), points, len(json.loads(labels)) * len(json.loads(x))
+                yield Entry(number, step, *names, *times, fitted, *counted, ion, chain)
 
     def result(self, number: int, fitted: bool = True) -> Result:
         """One scan with its data. If `fitted`, one that has no fit yet is fitted now."""
-        query = """SELECT kind, sequences, settings, parameters, fit, labels, x, shots
+        query = """SELECT kind, shots, fit, x, labels, sequences, settings, parameters
             FROM scans WHERE scan = ?"""
         with _reading(self.path):
             row = self._database.execute(query, (min(number, 2**62),)).fetchone()
@@ -146,6 +161,12 @@ class Night:
         if fitted and result.fit is None:
             result.fit = fit(result)
         return result
+
+    def gates_played(self, entry: Entry) -> list[Any]:
+        """The sequences of a scan's step, with those that were designed as it began."""
+        with _reading(self.path):
+            query = f"SELECT {self._added('gates')} FROM scans WHERE scan = {entry.number}"
+            return json.loads(text) if (text := self._value(query)) else self.gates[entry.step]
 
     def events(self) -> Iterator[Event]:
         """Every start, stop, retry and wait, in order."""
@@ -179,22 +200,17 @@ class Night:
             rows = [row for query in latest for row in self._database.execute(query)]
             return max([self.start, *(_time(time) for (time,) in rows)])
 
-    def _empty_result(self, *row: Any) -> Result:
-        *texts, labels, x, shots = row
-        names = ("kind", "sequences", "settings", "parameters", "fit")
-        values = dict(zip(names, texts, strict=True))
-        values |= {"labels": json.loads(labels), "x": json.loads(x), "core": self.core}
-        grid = (len(values["labels"]), len(values["x"]))
-        check_shots(*grid, shots)
-        values |= {
-            "format_version": result_format.FORMAT_VERSION,
-            "inversion": np.full(grid, np.nan),
-            "time": np.full(grid, np.nan),
-            "shots": np.zeros(grid, np.int64),
-            "counts": np.full((*grid, shots), -1, np.int32),
-            "histogram": np.zeros((grid[0], 1), np.int64),
-        }
-        return Result.from_datasets({result_format.PREFIX + k: v for k, v in values.items()})
+    def _empty_result(self, kind: str, shots: int, found: str | None, *texts: str) -> Result:
+        x, labels, sequences, settings, parameters = map(json.loads, texts)
+        ions = len(parameters["chain"]["ions"]) if "chain" in parameters else 1
+        check_shots(len(labels), len(x), shots, ions)
+        gates = tuple(map(from_dict, sequences))
+        result = Result.empty(kind, x, labels, shots, gates, settings, parameters, self.core)
+        result.fit = Fit.from_json(found) if found else None
+        return Result.from_datasets(result.datasets())  # which checks all of it
+
+    def _added(self, column: str) -> str:
+        return column if self._value("PRAGMA user_version") > 1 else "NULL"
 
     def _value(self, query: str) -> Any:
         return self._database.execute(query).fetchone()[0]
@@ -204,7 +220,14 @@ class Night:
 def _reading(path: Path) -> Iterator[None]:
     try:
         yield
-    except (sqlite3.Error, ValueError, TypeError, LookupError, OverflowError) as error:
+    except (
+        sqlite3.Error,
+        ValueError,
+        TypeError,
+        LookupError,
+        AttributeError,
+        OverflowError,
+    ) as error:
         damage = _DAMAGE.get(getattr(error, "sqlite_errorname", ""), error)
         raise InputError(f"{path} is damaged: {damage}") from None
 

@@ -4,7 +4,7 @@ import sqlite3
 from contextlib import closing
 from pathlib import Path
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"TSEQ")
 SUFFIX = ".sqlite"
 # In the HDF5 file of a night, which itself holds only the last scan.
@@ -16,7 +16,7 @@ TABLES = (
         name TEXT NOT NULL,  -- of the plan's file
         text TEXT NOT NULL,  -- of the plan, as it was written
         plan TEXT NOT NULL,  -- what that text asks for
-        gates TEXT NOT NULL,  -- the sequences of each step
+        gates TEXT NOT NULL,  -- the sequences of each step; text for one that each scan designs
         core TEXT NOT NULL,
         taskseq_version TEXT NOT NULL,
         start REAL NOT NULL,
@@ -30,7 +30,7 @@ TABLES = (
         start REAL NOT NULL,
         finish REAL,
         fit TEXT,
-        stored TEXT NOT NULL,  -- the lab's settings when the scan began
+        stored TEXT NOT NULL,  -- the settings of the scan's ion when it began
         settings TEXT NOT NULL,  -- those that every point of the scan used
         kind TEXT NOT NULL,
         shots INTEGER NOT NULL,
@@ -45,7 +45,7 @@ TABLES = (
         trace INTEGER NOT NULL,
         point INTEGER NOT NULL,
         time REAL NOT NULL,
-        counts TEXT NOT NULL,
+        counts TEXT NOT NULL,  -- of each shot; with several ions, a list for each
         UNIQUE (scan, trace, point)
     )""",
     """CREATE TABLE events (
@@ -56,6 +56,12 @@ TABLES = (
         kind TEXT NOT NULL,
         message TEXT NOT NULL
     )""",
+)
+# What version 2 adds. In a scan that version 1 began, they are NULL.
+ADDED_IN_2 = (
+    "ALTER TABLE scans ADD COLUMN chain TEXT",  # the whole chain's settings when it began
+    "ALTER TABLE scans ADD COLUMN gates TEXT",  # its step's sequences, as it played them
+    "PRAGMA user_version = 2",
 )
 # The kinds of event with which a run ends. A run that has none was killed.
 ENDINGS = ("finished", "terminated", "failed")

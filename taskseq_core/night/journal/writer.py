@@ -10,12 +10,13 @@ from typing import Any
 
 from taskseq_core import __version__
 from taskseq_core.analysis import Fit, Result
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.errors import InputError, RunError
 from taskseq_core.night.journal import schema
 from taskseq_core.night.journal.reader import Night
 from taskseq_core.night.plan.plan import Plan
+from taskseq_core.night.plan.steps import Step
 from taskseq_core.sequences.files.formats import to_dict
-from taskseq_core.timing import Settings
 
 _PRAGMAS = (
     "journal_mode = WAL",  # so that no reader can hold the night up
@@ -31,7 +32,7 @@ class JournalError(RunError):
 
 
 def _json(value: Any) -> str:
-    return json.dumps(value, separators=(",", ":"))
+    return json.dumps(value, separators=(",", ":"), default=str)
 
 
 def _text(text: str) -> str:
@@ -78,9 +79,8 @@ class Journal:
     def begin_night(self, plan: Plan, core: str, start: float, deadline: float | None) -> None:
         with self._transaction() as database:
             database.execute(f"PRAGMA application_id = {schema.APPLICATION_ID}")
-            database.execute(f"PRAGMA user_version = {schema.FORMAT_VERSION}")
-            for table in schema.TABLES:
-                database.execute(table)
+            for statement in (*schema.TABLES, *schema.ADDED_IN_2):
+                database.execute(statement)
             self._insert(
                 "night",
                 name=_text(plan.source.name),
@@ -93,19 +93,28 @@ class Journal:
                 deadline=deadline,
             )
 
+    def upgrade(self) -> None:
+        """Bring a night that an earlier taskseq began up to this one's format."""
+        with self._transaction() as database:
+            if database.execute("PRAGMA user_version").fetchone() == (1,):
+                for statement in schema.ADDED_IN_2:
+                    database.execute(statement)
+
     def begin_scan(
-        self, step: int, repeat: int, title: str, stored: Settings, result: Result, time: float
+        self, index: int, repeat: int, step: Step, chain: ChainSettings, result: Result, time: float
     ) -> int:
         """Enter a scan with no points yet, and return its number."""
         assert result.counts is not None
         with self._transaction():
             return self._insert(
                 "scans",
-                step=step,
+                step=index,
                 repeat=repeat,
-                title=title,
+                title=_text(step.title),
                 start=time,
-                stored=_json(asdict(stored)),
+                stored=_json(asdict(chain[step.ion])),
+                chain=_json(chain.to_plain()),
+                gates=_json(step.plain_gates()),
                 settings=_json(result.settings),
                 kind=result.kind,
                 shots=result.counts.shape[2],
@@ -115,7 +124,7 @@ class Journal:
                 parameters=_json(result.parameters),
             )
 
-    def add_point(self, scan: int, trace: int, point: int, counts: list[int], time: float) -> None:
+    def add_point(self, scan: int, trace: int, point: int, counts: list[Any], time: float) -> None:
         with self._transaction():
             self._insert(
                 "points", scan=scan, trace=trace, point=point, time=time, counts=_json(counts)

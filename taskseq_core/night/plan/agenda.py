@@ -9,6 +9,7 @@ class Agenda:
     def __init__(self, plan: Plan) -> None:
         self._every = {i: step.every for i, step in enumerate(plan.steps) if step.every is not None}
         self._per_repeat = len(plan.steps) - len(self._every)
+        self._calibrations = {i for i, step in enumerate(plan.steps) if step.calibrates}
         self._calibrated: dict[int, float] = {}
         self._fresh: set[int] = set()
         self._second_try: set[int] = set()
@@ -32,16 +33,23 @@ class Agenda:
         return self.done % self._per_repeat
 
     def mark_done(self, step: int, now: float, good: bool = True) -> None:
-        """A recalibration whose fit is not `good` stays due, for one more try."""
-        if step not in self._every:
-            self.done += 1
-            self._fresh.clear()
-        elif good or step in self._second_try:
+        """A calibration whose fit is not `good` stays due, for one more try."""
+        if not good and step in self._calibrations and step not in self._second_try:
+            self._second_try.add(step)
+            return
+        self._second_try.discard(step)
+        if step in self._every:
             self._calibrated[step] = now
             self._fresh.add(step)
-            self._second_try.discard(step)
         else:
-            self._second_try.add(step)
+            self.done += 1
+            self._fresh.clear()
+
+    def replay(self, step: int, repeat: int, now: float, good: bool) -> None:
+        """As `mark_done`, for a step in a journal, which has the last word on the order."""
+        if step not in self._every:
+            self.done = (repeat - 1) * self._per_repeat + step
+        self.mark_done(step, now, good)
 
     def resume(self) -> None:
         """After a break of any length, even the latest recalibration may be due again."""

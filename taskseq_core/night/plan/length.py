@@ -5,51 +5,64 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from taskseq_core.config.chain import read_chain
+from taskseq_core.config.shot_reader import read_shot
+from taskseq_core.config.store import Source, lookup
 from taskseq_core.night.plan.agenda import Agenda
 from taskseq_core.night.plan.plan import Plan
 from taskseq_core.scans import Scan
 from taskseq_core.scans.ion_check import IonCheck
+from taskseq_core.timing.train import BeamPath, time_train
+from taskseq_core.timing.words import HOME
 
 # In seconds. A shot's slack and pauses; a point's two RPCs and its DMA trace; setting devices up.
 _PER_SHOT = 150e-6
 _PER_POINT = 8e-3
 _PER_SCAN = 0.1
-_PER_OPENING = 2e-6
 COMPILE_TIME = 4.0  # for each scan on a real core
-_SAMPLES = 9
+_SAMPLES = 12  # of the points of a trace
 _MOST_REHEARSED = 20_000
 
 
 @dataclass(frozen=True)
 class Length:
     seconds: float
-    step_seconds: list[float]
     runs: list[int]  # of each step
     cut_short: bool  # by the end time, before the repeats are done
 
 
-def scan_time(scan: Scan) -> float:
-    """Seconds, with taskseq's own shot cycle and no fault."""
-    settings = scan.settings
-    checks = IonCheck.for_settings(settings).detections if scan.checks_ion else 1
-    cycle = settings.cooling_time + settings.pump_time + settings.sideband_time
-    cycle += 2 * settings.repump_time + (1 + checks) * settings.detection_time
-    indices = np.linspace(0, scan.x.size - 1, _SAMPLES).round().astype(int)
-    pulses = sum(
-        segment.area / math.pi * settings.pi_time + _PER_OPENING
-        for trace in range(len(scan.labels))
-        for index in np.argsort(scan.x)[indices]
-        for segment in scan.point(trace, index).segments
-    ) / (_SAMPLES * len(scan.labels))
-    point = _PER_POINT + scan.shots * (cycle + pulses + _PER_SHOT)
-    return _PER_SCAN + len(scan.labels) * scan.x.size * point
+def scan_time(scan: Scan, lab: Source) -> float:
+    """Seconds, with the shot that device_db describes and no fault."""
+    db = lab.get_device_db()
+    shot, chain = read_shot(db), read_chain(db)
+    phases = shot.resolved(lookup(lab, scan.settings))
+    seconds = {name: sum(step.duration for step in steps) for name, steps in phases.items()}
+    check, detect = phases["check"][-1], phases["detect"][-1]
+    alike = check.duration / detect.duration, check.beams == detect.beams
+    checks = IonCheck.for_chain(scan.chain, *alike).detections if scan.checks_ion else 1
+    cycle = sum(seconds[name] for name in ("prepare", "detect", "repump", "idle"))
+    cycle += checks * seconds["check"]
+    cycle += (1 + checks) * chain.camera.readout_time if chain.camera else 0
+
+    settling_mu = round(chain.deflector.settling * 1e9) if chain.deflector else 0
+    leads_mu = tuple(round(line.lead * 1e9) for line in shot.gate_lines)
+    path = BeamPath((), leads_mu, lambda start, goal: settling_mu * (goal != HOME))
+    trains = []
+    for trace in range(len(scan.labels)):
+        for part in np.array_split(np.argsort(scan.x), min(scan.x.size, _SAMPLES)):
+            point, ions = scan.point(trace, part[part.size // 2]), [*scan.chain.ions]
+            ions[scan.ion] = point.settings  # type: ignore[assignment]
+            train = time_train(point.segments, [*ions], scan.ion, path, whole_point=True)
+            trains.append(part.size * train.duration)
+    points = len(scan.labels) * scan.x.size
+    shots = scan.shots * (points * (cycle + _PER_SHOT) + sum(trains))
+    return _PER_SCAN + points * _PER_POINT + shots
 
 
-def estimate(plan: Plan, scans: list[Scan], allowed: float | None, overhead: float = 0.0) -> Length:
-    """Rehearse the night. `allowed` is the time until its end, and `overhead` is for each scan."""
-    each = [scan_time(scan) + overhead for scan in scans]
+def estimate(plan: Plan, each: list[float], allowed: float | None) -> Length:
+    """Rehearse the night. `each` step takes these seconds, and `allowed` remain until its end."""
     allowed = math.inf if allowed is None else allowed
-    agenda, now, runs = Agenda(plan), 0.0, [0] * len(scans)
+    agenda, now, runs = Agenda(plan), 0.0, [0] * len(each)
     scale = 1.0
     while now < allowed and (step := agenda.next(now)) is not None:
         if agenda.done == _MOST_REHEARSED:  # the rest is more of the same
@@ -59,4 +72,4 @@ def estimate(plan: Plan, scans: list[Scan], allowed: float | None, overhead: flo
         runs[step] += 1
         agenda.mark_done(step, now)
     cut_short = plan.repeats is not None and now * scale >= allowed * (1 - 1e-12)
-    return Length(min(now * scale, allowed), each, [round(n * scale) for n in runs], cut_short)
+    return Length(min(now * scale, allowed), [round(n * scale) for n in runs], cut_short)

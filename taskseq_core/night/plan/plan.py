@@ -2,15 +2,19 @@
 
 import re
 from collections.abc import Callable, Iterator
-from dataclasses import asdict, dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.errors import InputError
-from taskseq_core.inputs import parse_angle, read_text
-from taskseq_core.night.plan.steps import Step, read_steps
+from taskseq_core.inputs import read_text
+from taskseq_core.night.plan.experiments import Experiments
+from taskseq_core.night.plan.steps import Step, plays_gates
+from taskseq_core.night.plan.tables import read_steps
 from taskseq_core.night.plan.toml_source import Place, TomlSource
 from taskseq_core.night.times import (
     MAX_DURATION,
@@ -20,12 +24,10 @@ from taskseq_core.night.times import (
     parse_moment,
     when,
 )
-from taskseq_core.scans import Position, Scan
+from taskseq_core.scans import Scan
 from taskseq_core.scans.arguments import read_count
-from taskseq_core.sequences import Sequence
-from taskseq_core.sequences.families.catalogue import family_name
-from taskseq_core.sequences.files.formats import from_dict, to_dict
-from taskseq_core.sequences.resolve import resolve_sequences
+from taskseq_core.scans.scan import moves_ion
+from taskseq_core.sequences import design
 
 MAX_STEPS = 1000
 MAX_REPEATS = 100_000
@@ -33,6 +35,7 @@ MAX_RETRIES = 20
 # More patient than a scan that someone is watching: 8.5 minutes for the core, and 10 for the ion.
 PATIENCE = {"retries": 8, "retry_wait": 2.0, "ion_wait": 600.0}
 DEFAULT_FILE = "night.toml"
+_ASSUMED_CROSSTALK = 0.05
 _KEYS = ["repeats", "until", "duration", "scan", "recalibrate", "patience"]
 _DEFAULT_PLAN = """\
 repeats = 2
@@ -59,12 +62,14 @@ class Plan:
     until: Moment | None
     duration: float | None
     patience: dict[str, Any]
+    ions: int
 
-    def trap(self, db: roles.DeviceDb) -> lab_options.Trap | None:
+    def trap(self, db: roles.DeviceDb, chain: ChainSettings) -> lab_options.Trap | None:
         """The lab's electrodes, if a step moves the ion."""
-        for step in (step for step in self.steps if isinstance(step.request, Position)):
-            with self.source.at(*step.place, "experiment"):
-                return lab_options.find_trap(db)
+        for step in self.steps:
+            with self._blaming(step, "experiment"):
+                if moves_ion(step.request, chain):
+                    return lab_options.find_trap(db)
         return None
 
     def deadline(self, start: float) -> float | None:
@@ -80,41 +85,44 @@ class Plan:
                 )
         return min(ends, default=None)
 
-    def designed(self, folder: Path, pi_time: float) -> "Plan":
-        """The plan with its gates. Sequence files are looked for in `folder`."""
+    def designed(self, folder: Path, chain: ChainSettings) -> "Plan":
+        """The plan with its early gates. Sequence files are looked for in `folder`."""
         steps, found = [], {}
         for step in self.steps:
-            if step.plays_gates:
-                names, angle = step.request.sequences, parse_angle(step.request.angle)
-                key = (names, angle, step.pi_time or pi_time)
+            if plays_gates(step.request):
+                pi_time = step.pi_time or chain[step.ion].pi_time
+                key = (step.request.sequences, step.request.angle, pi_time)
                 if key not in found:
                     with self.source.at(*step.place, "sequences"):
-                        found[key] = _resolve(*key, folder)
+                        found[key] = step.early_gates(folder, pi_time)
                 step = replace(step, gates=found[key])
             steps.append(step)
         return replace(self, steps=tuple(steps))
 
-    def gates(self) -> list[list[dict[str, Any]]]:
-        """Each step's gates, in plain values."""
-        return [[to_dict(gate) for gate in step.gates] for step in self.steps]
+    def gates(self) -> list[list[Any]]:
+        return [step.plain_gates() for step in self.steps]
 
-    def with_gates(self, gates: list[list[dict[str, Any]]]) -> "Plan":
-        """The plan with the gates that `gates()` gave, at another time or on another computer."""
+    def with_gates(self, gates: list[list[Any]]) -> "Plan":
         pairs = zip(self.steps, gates, strict=True)
-        steps = (replace(step, gates=tuple(map(from_dict, stored))) for step, stored in pairs)
-        return replace(self, steps=tuple(steps))
+        return replace(self, steps=tuple(step.with_gates(plain) for step, plain in pairs))
 
-    def check(self, lay_out: Callable[[Step], Scan]) -> list[Scan]:
-        """Lay every step out. A refusal is put down to the first argument that it names."""
-        scans = []
-        for step in self.steps:
-            try:
-                scans.append(lay_out(step))
-            except InputError as error:
-                named = re.search(rf"\b({'|'.join(vars(step.request))}|pi_time)\b", str(error))
-                place = (*step.place, named[0]) if named else step.place
-                raise self.source.error(place, str(error)) from None
-        return scans
+    def check(self, lay_out: Callable[..., Scan], chain: ChainSettings) -> list[Scan]:
+        """Lay every step out, as `scans.lay_out` does, with stand-ins for what is yet to come."""
+        scans = {}
+        for index, step in sorted(enumerate(self.steps), key=lambda pair: pair[1].every is None):
+            if any(isinstance(gate, str) for gate in step.gates):
+                with self.source.at(*step.place, "sequences"):
+                    chain.neighbours(step.ion)
+                    like_it = design("task1-tmin", angle=step.request.angle)
+                gates = (replace(like_it, label=g) if isinstance(g, str) else g for g in step.gates)
+                step = replace(step, gates=tuple(gates))
+            with self._blaming(step):
+                scans[index] = lay_out(step.played(), chain, **step.overrides)
+            if chain.crosstalk is None and "crosstalk" in getattr(step.request, "stores", ()):
+                ions = range(max(self.ions, 2))
+                assumed = [[_ASSUMED_CROSSTALK ** abs(i - j) for j in ions] for i in ions]
+                chain = replace(chain, crosstalk=tuple(map(tuple, assumed)))
+        return [scans[index] for index in sorted(scans)]
 
     def meaning(self) -> dict[str, Any]:
         """What the plan asks for, in plain values, however it is spelt, spaced or commented."""
@@ -123,67 +131,40 @@ class Plan:
             "until": self.until and self.until.isoformat(),
             "duration": self.duration,
             "patience": self.patience,
-            "steps": [_meaning(step) for step in self.steps],
+            "steps": [step.meaning() for step in self.steps],
         }
 
-    def check_unchanged(self, earlier: dict[str, Any], journal: Path) -> None:
-        """Refuse the plan unless its `meaning` is that of the night in `journal`."""
-        for place, what in self._changes(earlier):
-            raise self.source.error(
-                place,
-                f"the plan has changed since {journal.name} began ({what}), so that night cannot "
-                "be resumed; undo the change, or start a new night",
-            )
-
-    def _changes(self, earlier: dict[str, Any]) -> Iterator[tuple[Place, str]]:
-        now = self.meaning()
-        for step, new, old in zip(self.steps, now["steps"], earlier["steps"], strict=False):
-            for key in (
-                key for key in new if new[key] != old.get(key, 0 if key == "ion" else None)
-            ):
-                if key == "files":
-                    yield (*step.place, "sequences"), "a sequence file holds other pulses"
-                yield (*step.place, key), f"in {key}"
-        if len(now["steps"]) != len(earlier["steps"]):
-            yield (), f"it had {len(earlier['steps'])} steps, and has {len(now['steps'])}"
-        yield from (((key,), f"in {key}") for key in [*now][:-1] if now[key] != earlier[key])
+    @contextmanager
+    def _blaming(self, step: Step, *otherwise: str) -> Iterator[None]:
+        """Put a refusal down to the first of the step's arguments that it names."""
+        try:
+            yield
+        except InputError as error:
+            names = [name for name in (*vars(step.request), "pi_time") if name != "ion"]
+            named = re.findall(rf"\b({'|'.join(names)})\b", str(error))[:1]
+            raise self.source.error((*step.place, *(named or otherwise)), str(error)) from None
 
 
-def _resolve(names: str, angle: float, pi_time: float, folder: Path) -> tuple[Sequence, ...]:
-    if re.search(r"\S[\t\n\r\f\b][^\s,]", names.replace(",", " ")):
-        raise InputError("sequences holds a backslash escape; write a path with / in place of \\")
-    return tuple(resolve_sequences(names, angle, pi_time=pi_time, folder=folder))
+def plan_files(lab: Path) -> list[str]:
+    """The plans in a lab's folder and in the folders just below it."""
+    found = []
+    for path in (*sorted(lab.glob("*.[tT][oO][mM][lL]")), *sorted(lab.glob("[!.]*/*.toml"))):
+        with suppress(InputError):
+            if re.search(r"\[\s*scan\s*]", read_text(path, any_code_page=True), re.IGNORECASE):
+                found.append(path.relative_to(lab).as_posix())
+    return found
 
 
-def _meaning(step: Step) -> dict[str, Any]:
-    arguments = {k: list(v) if isinstance(v, tuple) else v for k, v in asdict(step.request).items()}
-    if step.plays_gates:
-        arguments["angle"] = parse_angle(step.request.angle)
-        arguments["sequences"] = ["".join(gate.label.split()) for gate in step.gates]
-        # A family's name says what it is, and a file's does not.
-        arguments["files"] = [
-            [gate.areas.tolist(), gate.phases.tolist()]
-            for gate in step.gates
-            if family_name(gate.label.partition("(")[0].strip(" \"'")) is None
-        ]
-    return {
-        "experiment": step.experiment,
-        "every": step.every,
-        "pi_time": step.pi_time,
-        **arguments,
-    }
-
-
-def read_plan(name: str, folder: Path = Path()) -> Plan:
+def read_plan(name: str, lab: Path = Path(), ions: int = 1) -> Plan:
     """The plan in a file, as yet without gates. With no name: night.toml, or else a short night."""
-    if not name and not (folder / DEFAULT_FILE).exists():
-        return parse_plan("default", _DEFAULT_PLAN)
+    if not name and not (lab / DEFAULT_FILE).exists():
+        return parse_plan("default", _DEFAULT_PLAN, ions)
     name = name or DEFAULT_FILE
-    return parse_plan(name, read_text(folder / name, any_code_page=True))
+    return parse_plan(name, read_text(lab / name, any_code_page=True), ions, Experiments(lab))
 
 
-def parse_plan(name: str, text: str) -> Plan:
-    source = TomlSource(name, text)
+def parse_plan(name: str, text: str, ions: int = 1, experiments: Experiments | None = None) -> Plan:
+    source, experiments = TomlSource(name, text), experiments or Experiments(None)
     top = source.load()
     source.check_keys(top, (), _KEYS, "a plan")
     with source.at("until"):
@@ -197,14 +178,14 @@ def parse_plan(name: str, text: str) -> Plan:
     steps = []
     for key in ("scan", "recalibrate"):
         for place, table in _tables(source, top, key):
-            for step in read_steps(source, table, place):
+            for step in read_steps(source, table, place, ions, experiments):
                 steps.append(step)
                 if len(steps) > MAX_STEPS:
                     raise source.error(place, f"the plan has over {MAX_STEPS:,} steps, the limit")
         if not steps:
             raise source.error((), "the plan has no [[scan]], so there is nothing to measure")
     patience = _patience(source, top.get("patience", {}))
-    return Plan(source, tuple(steps), repeats, until, duration, patience)
+    return Plan(source, tuple(steps), repeats, until, duration, patience, ions)
 
 
 def _tables(source: TomlSource, top: dict[str, Any], key: str) -> list[tuple[Place, Any]]:

@@ -1,39 +1,33 @@
-"""One step of a plan: an experiment with its arguments, read from a table."""
+"""One step of a plan: an experiment with its arguments and its gates."""
 
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from taskseq_core.errors import InputError
-from taskseq_core.inputs import parse_angle, parse_length, parse_number, parse_time
-from taskseq_core.inputs.text import FULL_WIDTH, quote
-from taskseq_core.night.plan.toml_source import Place, TomlSource
-from taskseq_core.night.times import parse_duration
-from taskseq_core.scans import EXPERIMENTS, Scan
-from taskseq_core.scans.arguments import MAX_POINTS, Parser, evenly, read_count, read_range
-from taskseq_core.sequences import Sequence
-from taskseq_core.timing import Settings
+import numpy as np
 
-_PARSERS: dict[str, Parser] = {
-    "position": parse_length,
-    "latency": parse_time,
-    "fringe": parse_time,
-    "pi_time": parse_time,
-}
-_RANGE = ["first", "last", "points"]
-_NIGHT_KEYS = ("repeats", "until", "duration")
-# Between two digits, a comma may be a decimal mark, and the number's parser will say so.
-_COMMA = re.compile(r"(?<!\d),|,(?!\d)")
+from taskseq_core.config.chain_settings import ChainSettings
+from taskseq_core.errors import InputError
+from taskseq_core.inputs import parse_angle
+from taskseq_core.night.plan.toml_source import Place
+from taskseq_core.scans import resolve_gates
+from taskseq_core.sequences import Sequence
+from taskseq_core.sequences.families.catalogue import family_name
+from taskseq_core.sequences.files.formats import from_dict, to_dict
+from taskseq_core.sequences.resolve import needs_lab, resolve_sequences, split_entries
+
+
+def plays_gates(request: Any) -> bool:
+    return hasattr(request, "sequences") and hasattr(request, "angle")
 
 
 @dataclass(frozen=True)
 class Step:
-    """`request` is a dataclass of `taskseq_core.scans`, and `place` its table in the plan.
+    """`request` holds the experiment's arguments, and `place` is its table in the plan.
 
     `every` is set for a recalibration. `gates` are the request's sequences, designed or read once
-    for the whole night.
+    for the whole night. One that needs the lab's calibrations stays text until the step starts.
     """
 
     experiment: str
@@ -41,103 +35,83 @@ class Step:
     place: Place
     pi_time: float | None = None
     every: float | None = None
-    gates: tuple[Sequence, ...] = ()
+    gates: tuple[Sequence | str, ...] = ()
+    names_ion: bool = False
 
     @property
-    def plays_gates(self) -> bool:
-        return hasattr(self.request, "sequences")
+    def ion(self) -> int:
+        return getattr(self.request, "ion", 0)
+
+    @property
+    def calibrates(self) -> bool:
+        return getattr(self.request, "calibrates", False)
 
     @property
     def title(self) -> str:
-        return self.experiment + (f", angle {self.request.angle}" if self.plays_gates else "")
+        angle = f", angle {self.request.angle}" if plays_gates(self.request) else ""
+        return self.experiment + f", ion {self.ion}" * self.names_ion + angle
 
-    def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
-        """The scan with the step's own gates, whatever has become of their files since."""
-        if self.pi_time is not None:
-            settings = replace(settings, pi_time=self.pi_time)
-        request = replace(self.request, sequences=self.gates) if self.plays_gates else self.request
-        return request.lay_out(settings, folder)
+    @property
+    def labels(self) -> list[str]:
+        return [gate if isinstance(gate, str) else gate.label for gate in self.gates]
 
+    @property
+    def overrides(self) -> dict[str, float]:
+        return {} if self.pi_time is None else {"pi_time": self.pi_time}
 
-def read_steps(source: TomlSource, table: dict[str, Any], place: Place) -> Iterator[Step]:
-    """The steps of one table: one for each of its experiments, at each of its angles."""
-    recalibration = place[0] == "recalibrate"
-    choices = [name for name in EXPERIMENTS if name.startswith("Calibrate") or not recalibration]
-    for key in (key for key in _NIGHT_KEYS if key in table):
-        raise source.error((*place, key), f"{key} is for the whole night: put it at the top")
-    if "experiment" not in table:
-        raise source.error(place, f'no experiment is named, as in experiment = "{choices[0]}"')
-    with source.at(*place, "experiment"):
-        names = [_experiment(name, choices) for name in _items(table["experiment"], "experiment")]
+    def early_gates(self, folder: Path, pi_time: float) -> tuple[Sequence | str, ...]:
+        """The gates as far as they can be had before the night. Files are found in `folder`."""
+        if not (given := self.request.sequences):  # a default that leaves them to the experiment
+            return ()
+        texts = [given] if isinstance(given, str) else given
+        if any(re.search(r"\S[\t\n\r\f\b][^\s,]", text.replace(",", " ")) for text in texts):
+            raise InputError(
+                "sequences holds a backslash escape; write a path with / in place of \\"
+            )
+        entries = split_entries(given, folder)
+        early = [entry for entry in entries if not needs_lab(entry)]
+        if not early:
+            return tuple(entries)
+        found = resolve_sequences(early, self.request.angle, pi_time=pi_time, folder=folder)
+        return tuple(dict(zip(early, found, strict=True)).get(entry, entry) for entry in entries)
 
-    for name in names:
-        defaults = {field.name: field.default for field in fields(EXPERIMENTS[name])}  # type: ignore[arg-type]
-        known = ["experiment", *["every"] * recalibration, *defaults, "pi_time"]
-        source.check_keys(table, place, known, name)
-        if recalibration and "every" not in table:
-            raise source.error(place, 'say how often to recalibrate, as in every = "30min"')
-        given = {}
-        for key in (key for key in table if key != "experiment"):
-            if isinstance(table[key], dict) and isinstance(defaults.get(key), tuple):
-                source.check_keys(table[key], (*place, key), _RANGE, "a range")
-            with source.at(*place, key):
-                given[key] = _argument(key, table[key], defaults.get(key))
-        pi_time, every = given.pop("pi_time", None), given.pop("every", None)
-        for angle in [{"angle": angle} for angle in given.pop("angle", [])] or [{}]:
-            yield Step(name, EXPERIMENTS[name](**given, **angle), place, pi_time, every)
+    def designed_for(self, chain: ChainSettings) -> "Step":
+        """With every gate, by these calibrations."""
+        chain, angle = chain.updated(self.overrides, self.ion), getattr(self.request, "angle", "")
+        gates = (
+            resolve_gates(gate, angle, chain[self.ion], Path(), chain, self.ion)[0]
+            if isinstance(gate, str)
+            else gate
+            for gate in self.gates
+        )
+        return replace(self, gates=tuple(gates))
 
+    def played(self) -> Any:
+        """The request with the step's own gates, whatever has become of their files since."""
+        return replace(self.request, sequences=self.gates) if self.gates else self.request
 
-def _items(value: object, name: str) -> list[Any]:
-    """The members of a list, or of comma-separated text, or one value."""
-    if isinstance(value, str) and ";" in value:  # as a spreadsheet with decimal commas has them
-        value = value.replace(",", ".").removesuffix(";").split(";")
-    elif isinstance(value, str):
-        value = [part.strip() for part in _COMMA.split(value.removesuffix(",")) if value]
-    items = value if isinstance(value, list) else [value]
-    if not items:
-        raise InputError(f"{name} is empty")
-    if len(items) > MAX_POINTS:
-        raise InputError(f"{name} has {len(items):,} values; the limit is {MAX_POINTS:,}")
-    return items
+    def plain_gates(self) -> list[Any]:
+        return [gate if isinstance(gate, str) else to_dict(gate) for gate in self.gates]
 
+    def with_gates(self, plain: list[Any]) -> "Step":
+        """With what `plain_gates` gave, at another time or on another computer."""
+        return replace(self, gates=tuple(g if isinstance(g, str) else from_dict(g) for g in plain))
 
-def _experiment(given: object, choices: list[str]) -> str:
-    for name in choices:
-        if re.sub(r"[\s_.-]", "", str(given).translate(FULL_WIDTH)).casefold() == name.casefold():
-            return name
-    raise InputError(f"the experiment must be one of {', '.join(choices)}, not {quote(given)}")
-
-
-def _argument(name: str, value: Any, default: object) -> Any:
-    parse = _PARSERS.get(name, parse_number)
-    if name == "every":
-        return parse_duration(value, name)
-    if name == "sequences":
-        return _sequences(value)
-    if name == "angle":
-        angles = _items(value, name)
-        for angle in angles:
-            parse_angle(angle)
-        return [str(angle).strip() for angle in angles]
-    if isinstance(default, tuple):
-        return _axis(value, name, parse)
-    if isinstance(default, int):
-        return read_count(value, name, 0, 10**9)
-    return parse(value, name)
-
-
-def _sequences(value: Any) -> str:
-    entries = value if isinstance(value, list) else [value]
-    if not all(isinstance(entry, str) for entry in entries):
-        raise InputError('sequences must be families or files, such as ["simple", "sk1"]')
-    return ",".join(entries)
-
-
-def _axis(value: Any, name: str, parse: Parser) -> tuple[float, ...]:
-    if isinstance(value, str) and value.count(":") == 2:
-        value = dict(zip(_RANGE, value.split(":"), strict=True))
-    if not isinstance(value, dict):
-        return tuple(parse(item, name) for item in _items(value, name))
-    if absent := [key for key in _RANGE if key not in value]:
-        raise InputError(f"the range of {name} lacks {' and '.join(absent)}")
-    return evenly(*read_range([value[key] for key in _RANGE], name, parse))
+    def meaning(self) -> dict[str, Any]:
+        """What the step asks for, in plain values, however it is spelt."""
+        arguments = {
+            name: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+            for name, value in vars(self.request).items()
+        }
+        if plays_gates(self.request):
+            arguments["angle"] = parse_angle(self.request.angle)
+            arguments["sequences"] = ["".join(label.split()) for label in self.labels]
+            # A family's name says what it is, and a file's does not.
+            arguments["files"] = [
+                [gate.areas.tolist(), gate.phases.tolist()]
+                for gate in self.gates
+                if isinstance(gate, Sequence)
+                and family_name(gate.label.partition("(")[0].strip(" \"'")) is None
+            ]
+        own = {"experiment": self.experiment, "every": self.every, "pi_time": self.pi_time}
+        return own | arguments

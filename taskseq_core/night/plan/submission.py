@@ -6,12 +6,14 @@ an edit made after submitting cannot spoil the night.
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 
 from taskseq_core.errors import InputError
+from taskseq_core.night.plan.experiments import Experiments
 from taskseq_core.night.plan.plan import Plan, parse_plan
 from taskseq_core.night.times import format_moment, when
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # in 1, every gate was designed
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ def pack(plan: Plan, start: float) -> str:
     )
 
 
-def unpack(text: str) -> Submission:
+def unpack(text: str, lab: Path = Path(), ions: int = 1) -> Submission:
     try:
         packed = json.loads(text)
         if packed["format_version"] > FORMAT_VERSION:
@@ -50,7 +52,10 @@ def unpack(text: str) -> Submission:
                 f"the submitted plan has format version {packed['format_version']}, and this "
                 f"taskseq reads up to {FORMAT_VERSION}: upgrade taskseq on the master"
             )
-        plan = parse_plan(str(packed["name"]), str(packed["text"])).with_gates(packed["gates"])
+        plan = parse_plan(str(packed["name"]), str(packed["text"]), ions, Experiments(lab))
+        if len(plan.steps) != len(packed["gates"]):
+            raise InputError("the chain's length has changed since the plan was submitted")
+        plan = plan.with_gates(packed["gates"])
         return Submission(plan, None if packed["until"] is None else float(packed["until"]))
     except InputError:
         raise

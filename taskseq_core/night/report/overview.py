@@ -8,6 +8,8 @@ import numpy as np
 
 from taskseq_core.analysis import Result, fit
 from taskseq_core.night.journal.reader import Entry, Night
+from taskseq_core.scans.registry import request_type
+from taskseq_core.scans.request import Request
 
 
 def by_step(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
@@ -20,21 +22,24 @@ def by_step(entries: Iterable[Entry]) -> dict[int, list[Entry]]:
 
 
 def overview(night: Night, entries: list[Entry]) -> Result:
-    """The sum of a step's scans. The fit's message says what the result is.
+    """The sum of a step's scans, or else its latest whole one. The fit's message says which.
 
-    A calibration's points move with the settings, and cannot be added: its latest whole scan is
-    given.
+    A calibration's points move with the settings, and so does a gate that each scan designs: those
+    cannot be added. Nor can a sum be fitted without the experiment's code.
     """
-    if len(entries) == 1 or not night.gates[entries[0].step]:
-        whole = [entry for entry in entries if entry.points == entry.size]
-        number = (whole or entries)[-1].number
-        return captioned(night.result(number), f"Scan {number}.")
-    total = night.result(entries[0].number, fitted=False)
-    total.counts = None
-    for entry in entries[1:]:
-        _add(total, night.result(entry.number, fitted=False))
-    total.fit = fit(total)
-    return captioned(total, f"Sum of {len(entries):,} scans.")
+    experiment = request_type(entries[0])
+    adds_up = experiment is not Request and experiment.view == "traces"
+    if entries[1:] and adds_up and not experiment.calibrates:
+        total = night.result(entries[0].number, fitted=False)
+        for more in (night.result(entry.number, fitted=False) for entry in entries[1:]):
+            if more.sequences != total.sequences or not np.array_equal(more.x, total.x):
+                break
+            total.add(more)
+        else:
+            total.fit = fit(total)
+            return captioned(total, f"Sum of {len(entries):,} scans.")
+    number = ([entry for entry in entries if entry.whole] or entries)[-1].number
+    return captioned(night.result(number), f"Scan {number}.")
 
 
 def captioned(result: Result, words: str) -> Result:
@@ -42,16 +47,3 @@ def captioned(result: Result, words: str) -> Result:
     assert result.fit is not None
     result.fit = replace(result.fit, message=f"{words} {result.fit.message}")
     return result
-
-
-def _add(total: Result, more: Result) -> None:
-    dark = sum(np.rint(np.nan_to_num(part.inversion) * part.shots) for part in (total, more))
-    total.shots = total.shots + more.shots
-    total.inversion = np.where(total.shots > 0, dark / np.maximum(total.shots, 1), np.nan)
-    total.time = np.fmax(total.time, more.time)
-    bins = max(total.histogram.shape[1], more.histogram.shape[1])
-    first, second = (
-        np.pad(part.histogram, ((0, 0), (0, bins - part.histogram.shape[1])))
-        for part in (total, more)
-    )
-    total.histogram = first + second

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from taskseq_core.analysis import Fit, Result
+from taskseq_core.config.chain_settings import split_name
 from taskseq_core.inputs import write_file
 from taskseq_core.night.journal.reader import Entry, Night, read_night
 from taskseq_core.night.journal.schema import is_locked
@@ -17,10 +18,16 @@ from taskseq_core.night.report.gaps import Gap, find_gaps
 from taskseq_core.night.report.overview import by_step, captioned, overview
 from taskseq_core.night.report.page import Html, join, table, tag
 from taskseq_core.night.times import format_duration, format_moment, local
-from taskseq_core.plots.figure import figure
+from taskseq_core.plots.chain import chain_figure
+from taskseq_core.plots.figure import figure, shows_chain
+from taskseq_core.scans.registry import request_type
 
 MAX_SINGLE_PLOTS = 24
-_FAULTS = {"underflow": "after an underflow", "disconnect": "after a lost connection"}
+_FAULTS = {
+    "underflow": "after an underflow",
+    "disconnect": "after a lost connection",
+    "fault": "after another fault",
+}
 _BREAKS = {
     "ion_dark": "with a dark ion",
     "pause": "for the scheduler",
@@ -46,8 +53,12 @@ def _report(night: Night, running: bool) -> Iterator[Html]:
     yield tag("h1", title)
     if night.simulated:
         yield tag("p", "These data are simulated: they come from the bench.", style="notice")
-    yield _status(night, running)
+    yield _status(night, entries, running)
     yield table([], _facts(night, entries, gaps))
+
+    if chain := chain_figure(night.result(entry.number) for entry in _latest(entries)):
+        yield tag("h2", "The chain")
+        yield page.image(chain, "The chain's crosstalk and gates")
 
     yield tag("h2", "Drift")
     drift = drift_figure(night, entries)
@@ -67,9 +78,13 @@ def _report(night: Night, running: bool) -> Iterator[Html]:
     yield tag("pre", night.text)
 
 
-def _status(night: Night, running: bool) -> Html:
+def _status(night: Night, entries: list[Entry], running: bool) -> Html:
     ending = night.ending()
     if ending and ending.kind == "finished":
+        if poor := [e.title for e in _latest(entries) if _is_poor(e) and _calibrates(e)]:
+            words = f"But these calibrations ended with a poor fit: {'; '.join(poor)}."
+            advice = "Later scans used the earlier values."
+            return tag("p", f"Finished. {ending.message} {words} {advice}", style="status bad")
         return tag("p", f"Finished. {ending.message}", style="status")
     if running:
         return tag("p", "Still running.", style="status")
@@ -82,13 +97,13 @@ def _facts(night: Night, entries: list[Entry], gaps: list[Gap]) -> Iterator[tupl
     span = f"{format_moment(night.start)} to {format_moment(last)} (UTC{local(last):%z})"
     yield "Time", f"{span}, {format_duration(last - night.start)}"
     begun = [entry for entry in entries if entry.points]
-    whole = sum(entry.points == entry.size for entry in begun)
+    whole = sum(entry.whole for entry in begun)
     partly = f" and {len(begun) - whole} in part" if len(begun) > whole else ""
     points = sum(entry.points for entry in begun)
     yield "Measured", f"{whole:,} whole scans{partly}, with {points:,} points"
     poor = [entry for entry in begun if _is_poor(entry)]
-    calibrations = [entry for entry in poor if not night.gates[entry.step]]
-    yield "Poor fits", _numbers([entry for entry in poor if night.gates[entry.step]])
+    calibrations = [entry for entry in poor if _calibrates(entry)]
+    yield "Poor fits", _numbers([entry for entry in poor if not _calibrates(entry)])
     yield "Poor calibrations", _numbers(calibrations, "; no setting was changed by a poor fit")
     kinds = Counter(event.kind for gap in gaps for event in gap.events)
     for heading, words in (("Retries", _FAULTS), ("Breaks", _BREAKS)):
@@ -100,7 +115,17 @@ def _facts(night: Night, entries: list[Entry], gaps: list[Gap]) -> Iterator[tupl
 
 
 def _is_poor(entry: Entry) -> bool:
-    return entry.points == entry.size and entry.fit is not None and not entry.fit.ok
+    return entry.whole and entry.fit is not None and not entry.fit.ok
+
+
+def _latest(entries: list[Entry]) -> list[Entry]:
+    """Each step's last whole scan, in the order begun."""
+    latest = {entry.step: entry for entry in entries if entry.whole}
+    return sorted(latest.values(), key=lambda entry: entry.number)
+
+
+def _calibrates(entry: Entry) -> bool:
+    return request_type(entry).calibrates
 
 
 def _numbers(entries: list[Entry], remark: str = "") -> object:
@@ -164,7 +189,9 @@ def _step(night: Night, step: int, scans: list[Entry], singles: set[int]) -> Ite
 
 
 def _plot(result: Result, description: str) -> Html:
-    picture = page.image(figure([result]), description)
+    picture = page.image(
+        figure([result], view="traces" if shows_chain([result]) else None), description
+    )
     gc.collect()  # a figure is full of cycles, and would keep its megabytes for long
     return picture
 
@@ -178,7 +205,8 @@ def _scan_row(night: Night, entry: Entry) -> tuple[object, ...]:
     assert fit is not None
     pi_time = night.plan["steps"][entry.step]["pi_time"] or entry.stored["pi_time"]
     estimates = "; ".join(f"{name} = {value}" for name, value in fit.estimates.items())
-    stored = f" Stored: {', '.join(entry.updates)}." if entry.updates else ""
+    names = dict.fromkeys(split_name(name)[0] for name in entry.updates)
+    stored = f" Stored: {', '.join(names)}." if names else ""
     return (
         entry.number,
         entry.repeat,

@@ -12,12 +12,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from night.nights import SMALL, write_plan
 
+from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.errors import InputError
 from taskseq_core.night.plan import submission
 from taskseq_core.night.plan.agenda import Agenda
-from taskseq_core.night.plan.plan import MAX_STEPS, parse_plan, read_plan
+from taskseq_core.night.plan.plan import MAX_STEPS, parse_plan, plan_files, read_plan
 from taskseq_core.night.times import format_duration, parse_moment, when
-from taskseq_core.scans import EXPERIMENTS, Ramsey
+from taskseq_core.scans import EXPERIMENTS, Ramsey, lay_out
 from taskseq_core.timing import Settings
 
 FULL = """\
@@ -49,8 +50,8 @@ ion_wait = "1h"
 
 
 def checked(text):
-    plan = parse_plan("p.toml", text).designed(Path(), 5e-6)
-    plan.check(lambda step: step.lay_out(Settings()))
+    plan = parse_plan("p.toml", text).designed(Path(), ChainSettings())
+    plan.check(lay_out, ChainSettings())
     return plan
 
 
@@ -73,7 +74,7 @@ def test_a_plan_fans_out_and_takes_units():
 def test_a_step_plays_what_its_experiment_would(name):
     (step,) = checked(f'[[scan]]\nexperiment = "{name}"').steps
     slower = Settings(pi_time=7e-6)
-    ours, theirs = step.lay_out(slower), EXPERIMENTS[name]().lay_out(slower)
+    ours, theirs = step.played().lay_out(slower), EXPERIMENTS[name]().lay_out(slower)
     assert (ours.labels, ours.parameters) == (theirs.labels, theirs.parameters)
     assert np.array_equal(ours.x, theirs.x)
     for mine, other in zip(ours.point(1, 3).segments, theirs.point(1, 3).segments, strict=True):
@@ -84,7 +85,7 @@ def test_a_step_keeps_its_gate_when_the_file_goes(lab):
     (lab / "0.json").write_text('{"areas": [1.5], "phases": [0.25]}', encoding="utf-8")
     (step,) = checked('[scan]\nexperiment = "RamseyCrosstalk"\nsequences = "sk1, 0.json"').steps
     (lab / "0.json").unlink()
-    scan = step.lay_out(Settings())
+    scan = step.played().lay_out(Settings())
     assert isinstance(step.request, Ramsey)
     assert scan.labels == ("sk1", "sk1 mirrored", "0.json", "0.json mirrored")
     assert (scan.sequences[2].areas[0], scan.sequences[2].phases[0]) == (1.5, 0.25)
@@ -177,7 +178,7 @@ def test_what_is_no_plan_is_refused(text, cause):
 )
 def test_a_plan_means_the_same_however_it_is_saved(lab, saved):
     (lab / "p.toml").write_bytes(saved)
-    assert read_plan("p.toml").designed(lab, 5e-6).meaning() == checked(FULL).meaning()
+    assert read_plan("p.toml").designed(lab, ChainSettings()).meaning() == checked(FULL).meaning()
 
 
 def test_a_file_name_in_an_unknown_code_page_is_not_guessed(lab):
@@ -257,7 +258,7 @@ def test_a_submitted_night_that_starts_late_does_not_gain_a_day():
     with pytest.raises(InputError, match="has passed"):
         received.deadline(end + 300)
     with pytest.raises(InputError, match="upgrade taskseq"):
-        submission.unpack(json.dumps(json.loads(packed) | {"format_version": 2}))
+        submission.unpack(json.dumps(json.loads(packed) | {"format_version": 3}))
     with pytest.raises(InputError, match="leave it empty"):
         submission.unpack("night.toml")
 
@@ -272,3 +273,61 @@ def test_recalibrations_come_when_due_and_never_crowd_the_scans_out(every, expec
         agenda.mark_done(step, now := now + 10)
         now += 2
     assert order == expected
+
+
+def test_a_poor_calibration_among_the_scans_is_tried_once_more():
+    agenda = Agenda(parse_plan("p.toml", '[[scan]]\nexperiment = "CalibrateRabi, InversionScan"'))
+    order = []
+    while (step := agenda.next(0)) is not None:
+        order.append(step)
+        agenda.mark_done(step, 0, good=False)
+    assert order == [0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("given", "ions"),
+    [("2", [2]), ("[2, 0]", [2, 0]), ('"All"', [0, 1, 2]), ('"0,1"', [0, 1]), ('["1"]', [1])],
+)
+def test_a_step_is_made_for_each_ion_and_then_each_angle(given, ions):
+    steps = parse_plan("p.toml", f"{SMALL}ion = {given}", ions=3).steps
+    assert [step.title for step in steps] == [
+        f"InversionScan, ion {ion}, angle {angle}" for ion in ions for angle in ("pi", "pi/2")
+    ]
+    assert [step.request.ion for step in steps[::2]] == ions
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [("3", "its ions are 0 to 2"), ("[1, 1]", "twice"), ('"every"', '"all"'), ("-1", '"all"')],
+)
+def test_an_ion_that_the_lab_lacks_is_named_with_its_line(given, cause):
+    with pytest.raises(InputError, match=f"line 9: .*{cause}"):
+        parse_plan("p.toml", f"{SMALL}ion = {given}", ions=3)
+
+
+def test_a_file_name_with_a_comma_is_one_item_of_a_list(lab):
+    (lab / "sk1,v2.json").write_text('{"areas": [3.0], "phases": [0]}', encoding="utf-8")
+    plan = checked(SMALL.replace('"simple", "sk1"', '"sk1,v2.json", "simple, sk1"'))
+    assert plan.steps[0].labels == ["sk1,v2.json", "simple", "sk1"]
+    assert plan.steps[0].gates[0].areas.tolist() == [3.0]
+
+
+def test_best_waits_for_the_crosstalk_that_an_earlier_step_measures():
+    best, measure = SMALL.replace('"sk1"', '"best"'), 'experiment = "CalibrateCrosstalk"\n'
+    for late in (best, f"{best}[[scan]]\n{measure}"):
+        with pytest.raises(InputError, match=r"line 5: .*run CalibrateCrosstalk"):
+            parse_plan("p.toml", late).designed(Path(), ChainSettings()).check(
+                lay_out, ChainSettings((Settings(ion_spacing=5e-6),))
+            )
+    chain = ChainSettings((Settings(),) * 2)
+    plan = parse_plan("p.toml", f'{best}[[recalibrate]]\n{measure}every = "1h"', 2)
+    plan = plan.designed(Path(), chain)
+    assert plan.check(lay_out, chain)[0].labels == ("simple", "best")
+    assert submission.unpack(submission.pack(plan, 0), ions=2).plan.steps[0].gates[1] == "best"
+
+
+def test_the_plans_of_a_lab_are_found_and_other_toml_is_not(lab):
+    for name in ("night.toml", "plans/b.toml", ".venv/c.toml"):
+        write_plan(SMALL, name)
+    write_plan("[project]", "pyproject.toml")
+    assert plan_files(lab) == ["night.toml", "plans/b.toml"]

@@ -6,7 +6,6 @@ import io
 import json
 import os
 import shutil
-import sqlite3
 import subprocess
 import sys
 from contextlib import chdir, closing, suppress
@@ -19,6 +18,7 @@ from night.nights import (
     JOURNAL,
     RABI,
     SMALL,
+    change,
     count_points,
     points,
     stop_after,
@@ -28,7 +28,7 @@ from night.nights import (
 
 from taskseq_core.bench import Faults, Truth
 from taskseq_core.cli.main import main
-from taskseq_core.errors import RunError
+from taskseq_core.errors import InputError, RunError
 from taskseq_core.night import read_night
 from taskseq_core.night.report import report
 from taskseq_core.night.report.drift import readings
@@ -82,16 +82,11 @@ def few_plots(monkeypatch):
     monkeypatch.setattr(report, "MAX_SINGLE_PLOTS", 0)
 
 
-def change(statement):
-    with closing(sqlite3.connect(JOURNAL)) as database, database:
-        database.execute(statement)
-
-
 def test_a_failed_night_leaves_one_file_that_tells_the_story(night):
     page = Page(JOURNAL.with_suffix(".html"))
     for words in (
         "These data are simulated",
-        "Not finished. Stopped: the ion has been dark",
+        "Not finished. Stopped: after 1 s of trying to recover",
         "3 whole scans and 1 in part",
         "1 after an underflow",
         "Retry 1 of 8",
@@ -191,8 +186,10 @@ def test_the_result_file_of_a_night_points_to_the_journal(no_report, capsys):
         (lambda: JOURNAL.unlink(), "no such file"),
         (lambda: JOURNAL.write_bytes(b""), "empty"),
         (lambda: JOURNAL.write_bytes(b"repeats = 2\n" * 99), "no journal"),
-        (lambda: os.truncate(JOURNAL, 9000), "damaged"),
-        (lambda: change("PRAGMA user_version = 2"), "upgrade taskseq"),
+        (lambda: os.truncate(JOURNAL, 9000), "cut short"),
+        (lambda: change("UPDATE scans SET fit = '{'"), "damaged"),
+        (lambda: change("UPDATE scans SET sequences = '[1]'"), "damaged"),
+        (lambda: change("PRAGMA user_version = 3"), "upgrade taskseq"),
         (lambda: change("PRAGMA application_id = 5"), "not a night's journal"),
         (lambda: change("UPDATE points SET time = 1e300 WHERE number = 5"), "damaged"),
         (lambda: change("UPDATE scans SET step = 7"), "damaged"),
@@ -203,7 +200,18 @@ def test_a_bad_journal_is_one_message_and_no_file(night, command, spoil, cause, 
     spoil()
     assert main([command, night, "--out", "out.png"]) == 2
     (line,) = capsys.readouterr().err.splitlines()
-    assert cause in line and not Path("out.png").exists()
+    assert cause in line and JOURNAL.name in line and not Path("out.png").exists()
+
+
+def test_a_journal_is_refused_wherever_it_is_cut(night):
+    whole = JOURNAL.read_bytes()
+    for size in (*range(40, len(whole), 509), *range(4096, len(whole), 4096), len(whole) - 1):
+        JOURNAL.write_bytes(whole[:size])
+        with (
+            pytest.raises(InputError, match=r"night-001\.sqlite is damaged: it has been cut short"),
+            read_night(night),
+        ):
+            pass
 
 
 @pytest.mark.parametrize(
@@ -223,10 +231,14 @@ def test_bad_options_are_refused(night, words, cause, capsys):
 
 def test_a_dry_run_needs_neither_artiq_nor_sipyco_and_writes_nothing(lab):
     write_plan(SMALL.replace("repeats = 2", 'until = "06:00"') + RABI.format(every="1h"))
-    code = (
-        "import sys; sys.modules.update(artiq=None, sipyco=None); "
-        "from taskseq_core.cli.main import main; sys.exit(main())"
-    )
+    code = """import sys
+class Absent:
+    def find_spec(self, name, *_):
+        if name in ("artiq", "sipyco"):
+            raise ModuleNotFoundError(name=name)
+sys.meta_path.insert(0, Absent())
+from taskseq_core.cli.main import main
+sys.exit(main())"""
     words = ["schedule", "night.toml", "--at", "2091-06-01 22:00", "--dry-run"]
     done = subprocess.run([sys.executable, "-c", code, *words], capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
