@@ -3,7 +3,7 @@
 - Flips: the neighbours idle under the train, and each gate flips them with a probability q.
 - Z phase: the neighbours are in a spin echo, with the train in its first half.
 - The addressed ion: interleaved randomised benchmarking, with plain pi/2 pulses at random phases
-  as the reference. A last pulse takes the ion back to where it began.
+  as the reference.
 
 Errors are infidelities, 1 - |tr U / 2|, as in `design best`: q / 2 for flips, z^2 / 8 for a Z
 phase that the player does not track, and 3/4 of randomised benchmarking's error for a gate.
@@ -89,7 +89,8 @@ class Benchmark(Request):
     ) -> Scan:
         chain = chain or ChainSettings((settings,))
         ion, angle, seed = self.ion, parse_angle(self.angle), whole(self.seed, "seed", 0, 2**31)
-        names = self.sequences or ("simple,best" if chain.crosstalk else "simple,task1-tmin")
+        usual = "simple,best" if chain.crosstalk else "simple,task1-tmin"
+        names = usual if self.sequences == "" else self.sequences
         gates = resolve_gates(names, self.angle, settings, folder, chain, ion)
         if not any(map(_is_plain, gates)):
             gates += resolve_gates("simple", self.angle, settings, folder)
@@ -128,7 +129,8 @@ class Benchmark(Request):
         gates = np.maximum(x / test.share, 1)
         if test.figure == "z_phase":
             return misread(_fringe(own, gates, test.gates(result.x.max())), own["misread"])
-        return misread(flipped(own["flips"], gates), own["misread"])
+        wrong = misread(flipped(own["flips"], gates), own["misread"])
+        return 1 - wrong if test.gate is None else wrong
 
     @staticmethod
     def fit(result: Result) -> Fit:
@@ -267,7 +269,7 @@ def _fit_trace(result: Result, trace: int, test: _Test, ion: int) -> Solution:
     seen = result.of_ion(neighbours.stand_in(result.chain, ion)[0]).inversion[trace]
     shots, gates = result.shots[trace], test.gates(result.x)
     if test.figure != "z_phase":
-        return fit_flips(seen, shots, gates)
+        return fit_flips(1 - seen if test.gate is None else seen, shots, gates)
 
     def scatter(cells: Cells, points: np.ndarray, mean: np.ndarray) -> np.ndarray:
         """From the echo pulses' own crosstalk, and from the walk that takes the contrast."""

@@ -19,7 +19,7 @@ from taskseq_core.analysis.fitting.likelihood import Solution, Values
 from taskseq_core.analysis.fitting.posterior import Cells, Trace, integrate, misread, octaves
 from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.settings import Settings
-from taskseq_core.inputs.bounds import number
+from taskseq_core.inputs.bounds import whole
 from taskseq_core.scans.chain import neighbours
 from taskseq_core.scans.request import Axis, Request
 from taskseq_core.scans.scan import Point, Scan
@@ -56,7 +56,7 @@ class Crosstalk(Request):
         self, settings: Settings, folder: Path = Path(), chain: ChainSettings | None = None
     ) -> Scan:
         chain = chain or ChainSettings((settings,))
-        longest = number(self.length, "length", 20, 10_000, "pi times")
+        longest: float = whole(self.length, "length", 20, 10_000)
         if known := all(ion.coherence_time for ion in chain.ions):
             longest = min(longest, max(2 * settings.coherence_time / settings.pi_time, 20))
             # The longest pulses say most of a small crosstalk, so they lie closest together.
@@ -67,7 +67,7 @@ class Crosstalk(Request):
             x = np.append(short, np.geomspace(longest / 20, longest / 2, _HOPS))
             tuning = _BAND * (np.arange(x.size) * _GOLDEN_RATIO % 1 * 2 - 1)
         lone, everyone = len(chain.ions) == 1, range(neighbours.size(chain))
-        pairs = [(i, j) for i in range(len(chain.ions)) for j in everyone if i != j or lone]
+        pairs = [[i, j] for i in range(len(chain.ions)) for j in everyone if i != j or lone]
         lines = [2 * chain[i].pi_time * neighbours.line(chain, i, j) * (i != j) for i, j in pairs]
 
         def point(trace: int, index: int) -> Point:

@@ -25,14 +25,17 @@ def random_train(
 def benchmarking_train(
     ion: int, gate: Sequence | None, angle: float, count: int, random: np.random.Generator
 ) -> tuple[Aimed, ...]:
-    """Plain pi/2 pulses, with the gate after each, and a last pulse that undoes the ideal train."""
+    """Plain pi/2 pulses, with the gate after each, and a last pulse that undoes the ideal train.
+
+    The reference, which has no gate, ends inverted instead, or no light would pass for no error.
+    """
     gates, areas, axes = [_HALF], [math.pi / 2], [0.0]
     if gate is not None:
         gates, areas, axes = [*gates, gate], [*areas, angle], [*axes, _axis(gate, angle)]
     train = random_train(ion, gates, count, random)
     phases = np.tile(axes, count) + [part.phase for part in train]
     a, b = su2.evolve(np.tile(areas, count), phases)
-    area = round(2 * math.atan2(abs(b), abs(a)), 6)
+    area = round(2 * math.atan2(abs(b), abs(a)) - math.pi * (gate is None), 6)
     back = Sequence([area], [np.angle(b * a.conjugate()) - math.pi / 2])
     return (*train, Aimed(ion, back, tracked=True)) if area else train
 
