@@ -161,6 +161,7 @@ class Benchmark(Request):
             checks = [
                 verdict.bad_chi_square(solution, "Run the calibrations again.", allowed=7),
                 verdict.no_contrast(solution.values["misread"] > 0.1),
+                verdict.no_contrast(place is None and solution.values["flips"] > 0.05),
             ]
             if problem := verdict.first_problem(checks):
                 problems.append(f"{result.labels[trace]}, ion {other}: {problem}")
