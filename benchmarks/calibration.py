@@ -70,14 +70,14 @@ def hide(seed: int, lab: str = "single") -> Truth:
 def hide_far(seed: int) -> Truth:
     """A lab that is mostly outside that range: some just outside, and some many times as far."""
     random, truth = np.random.default_rng([seed, 1]), hide(seed)
-    pi_time, frequency, latency, light_shift = random.uniform(-1, 1, 4)
+    pi_time, frequency, latency, light_shift = random.uniform(-1, 1, 4) * random.uniform(0, 1, 4)
     return replace(
         truth,
-        pi_time=5e-6 * 4 ** (pi_time * abs(pi_time)),
-        frequency=200e6 + 600e3 * frequency**3,
-        phase_latency=round(900 * latency**3) * 1e-9,
+        pi_time=5e-6 * 5**pi_time,
+        frequency=200e6 + 700e3 * frequency,
+        phase_latency=round(900 * latency) * 1e-9,
         rise_time=round(random.uniform(0, 250)) * 1e-9,
-        light_shift=10e3 * light_shift**3,
+        light_shift=10e3 * light_shift,
         bright_rate=30e3 * 4 ** random.uniform(-1, 1),
     )
 

@@ -102,7 +102,3 @@ def moves_ion(request: Any, chain: ChainSettings) -> bool:
 def _positions(request: Any, chain: ChainSettings) -> tuple[float, ...]:
     # Any dataclass with a `lay_out` will do as a request.
     return request.positions(chain) if isinstance(request, Request) else ()
-
-
-def outermost_positions(scan: Scan) -> tuple[float, ...]:
-    return (float(scan.x.min()), float(scan.x.max())) if scan.kind == "position" else scan.positions
