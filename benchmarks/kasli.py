@@ -1,7 +1,7 @@
 """The virtual Kasli, under the ARTIQ that is installed. Everything here is simulated.
 
-suite   ARTIQ's own hardware tests, on `taskseq core`; other words go to pytest, and
-        CORE_ADDRESS and CORE_TARGET in the environment replace 127.0.0.1 and rv32g
+suite   ARTIQ's own hardware tests, on `taskseq core`; or those with one of the words
+        given in their names; CORE_ADDRESS and CORE_TARGET may replace 127.0.0.1 and rv32g
 sweep   every experiment in every example lab, or those named, compiled and interpreted
 speed   a compiled inversion scan against real time
 """
@@ -9,11 +9,13 @@ speed   a compiled inversion scan against real time
 import contextlib
 import io
 import os
+import re
 import subprocess
 import sys
 import tempfile
 import threading
 import time
+import unittest
 from collections import Counter
 from pathlib import Path
 from types import SimpleNamespace
@@ -30,13 +32,49 @@ TEST_DEVICES = """
 device_db["core_cache"] = local("cache", "CoreCache")
 device_db["led0"] = local("ttl", "TTLOut", channel=100)
 device_db["ttl_out"] = device_db["ttl_out_serdes"] = "ttl7"
-device_db["urukul_ad9910"], device_db["urukul_cpld"] = "urukul0_ch1", "urukul0_cpld"
+device_db["i2c_switch"] = local("i2c", "I2CSwitch", address=0xE0)
+device_db["urukul_ad9910"] = device_db["urukul_ch0"] = "urukul0_ch1"
+device_db["urukul_ch3"], device_db["urukul_cpld"] = "urukul0_ch3", "urukul0_cpld"
 """
 
 
-def suite(*words: str) -> int:
+class Outcome(unittest.TestResult):
+    """Of one test. It counts as skipped only if none of its subtests ran."""
+
+    ran = False
+
+    def addSubTest(self, test: Any, subtest: Any, error: Any) -> None:
+        self.ran = True
+        super().addSubTest(test, subtest, error)
+
+    def __str__(self) -> str:
+        if faults := self.errors + self.failures:
+            causes = re.findall(r"^[\w.]+(?:Error|Underflow)\b.*", faults[0][1], re.MULTILINE)
+            return f"failed: {causes[-1] if causes else faults[0][1]}"
+        return "skipped" if self.skipped and not self.ran else "passed"
+
+
+def judge(words: tuple[str, ...]) -> int:
     import artiq
 
+    folder, counts = Path(artiq.__file__).parent / "test" / "coredevice", {}
+    for file in sorted(folder.glob("test_*.py")):
+        groups = unittest.defaultTestLoader.loadTestsFromName(f"artiq.test.coredevice.{file.stem}")
+        for test in (test for group in groups for test in group):
+            if not words or any(word in test.id() for word in words):
+                with contextlib.redirect_stdout(io.StringIO()):
+                    unittest.TestSuite([test]).run(outcome := Outcome())
+                kind, _, cause = str(outcome).partition(": ")
+                counts.setdefault(file.stem, Counter())[kind] += 1
+                if cause:
+                    print(f"{test.id().split('.', 3)[3]}: {cause}", flush=True)
+    counts[f"ARTIQ {artiq.__version__}"] = total = sum(counts.values(), Counter())
+    for name, count in counts.items():
+        print(f"{name:<24}", ", ".join(f"{n} {kind}" for kind, n in sorted(count.items())))
+    return int(total["failed"] > 0)
+
+
+def suite(*words: str) -> int:
     address = os.environ.get("CORE_ADDRESS", "127.0.0.1")
     text = device_db_text("single").replace("core_addr = None", f"core_addr = {address!r}")
     text = text.replace('"rv32g"', repr(os.environ.get("CORE_TARGET", "rv32g")))
@@ -49,11 +87,8 @@ def suite(*words: str) -> int:
                 if "listens" not in core.stdout.readline():
                     return 1
                 threading.Thread(target=core.stdout.read, daemon=True).start()  # its log
-                tests = Path(artiq.__file__).parent / "test" / "coredevice"
-                test = [sys.executable, "-m", "pytest", tests, "-p", "no:cacheprovider", "-ra"]
-                return subprocess.call(
-                    [*test, *words], cwd=lab, env=os.environ | {"ARTIQ_ROOT": lab}
-                )
+                os.environ["ARTIQ_ROOT"] = lab
+                return judge(words)
             finally:
                 core.terminate()
 

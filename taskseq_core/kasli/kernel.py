@@ -42,9 +42,8 @@ _SYSTEM_CALLS = {
     "i2c_read": "i?:i",
     "i2c_switch_select": "iii:",
 }
-# With the bench's cost of its eight events, this makes AD9910.set_mu take nearly the 11 us that
-# ARTIQ's hardware tests allow.
-INSTRUCTION_MU = 42
+# About the most with which ARTIQ's hardware tests of speed pass, as they do on a Kasli.
+INSTRUCTION_MU = 20
 # Those tests allow a TTL's event 480 ns in all, which the bench charges: so this many instructions
 # before one are free, and before a read of the counter.
 _FREE = 32
