@@ -4,7 +4,7 @@ import atexit
 import logging
 import time
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import fields
 from itertools import product
 from typing import Any
 
@@ -16,7 +16,7 @@ from taskseq_core.config.chain import read_chain
 from taskseq_core.config.chain_settings import ChainSettings, split_name
 from taskseq_core.config.checks import check_lab
 from taskseq_core.config.identity import core_name
-from taskseq_core.config.store import load_chain, load_settings, store_settings
+from taskseq_core.config.store import load_chain, store_settings
 from taskseq_core.errors import RunError
 from taskseq_core.lab import link
 from taskseq_core.lab.faults import diagnose, sigterm_as_exit
@@ -64,21 +64,14 @@ class ScanLoop(HasEnvironment):
         self.clock = self.get_device(roles.CLOCK) if roles.CLOCK in db else time
         self._parked = True
 
-    def settings(self, **overrides: Any) -> Settings:
-        """The first ion's settings, as they are stored now."""
-        return load_settings(self, roles.ADDRESSING, **overrides)
-
     def chain(self) -> ChainSettings:
         """Every ion's settings, as they are stored now."""
         return load_chain(self)
 
     def lay_out(
-        self, request: Request, chain: ChainSettings | Settings | None = None, **overrides: float
+        self, request: Request, chain: ChainSettings | None = None, **overrides: float
     ) -> Scan:
         """Plan a scan, by default with the stored settings. Refuses one that cannot be played."""
-        if isinstance(chain, Settings):
-            stored = self.chain()
-            chain = replace(stored, ions=(chain, *stored.ions[1:]))
         scan = lay_out(request, chain or self.chain(), lab_folder(), **overrides)
         self._configure(scan, {})
         for position in scan.positions:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from taskseq_core.config.chain_settings import ChainSettings
-from taskseq_core.config.settings import Settings
 
 _FALSE_ALARM = 1e-7  # for each ion in a shot
 _MISS = 1e-4
@@ -50,10 +49,6 @@ class IonCheck:
             if missed < _MISS:
                 break
         return cls(detections, tuple(thresholds))
-
-    @classmethod
-    def for_settings(cls, settings: Settings) -> "IonCheck":
-        return cls.for_chain(ChainSettings((settings,)))
 
     def complaint(self, dimmest: Sequence[int]) -> str:
         """What is wrong, given each ion's least counts in any shot. Empty if every ion shone."""

@@ -100,6 +100,13 @@ class TestACamerasController:
         assert bench.run("InversionScan", **FLIP).result.inversion.tolist() == [[0, 1]]
         assert "Retry 1 of 3: camera gave" in caplog.text
 
+    def test_that_fails_is_named_and_not_taken_for_the_core(self, monkeypatch):
+        def down(frames):
+            raise ConnectionResetError
+
+        with pytest.raises(RunError, match=r"camera\.fetch\(\) failed: ConnectionResetError"):
+            self.spoil(monkeypatch, down).run("InversionScan", **FLIP)
+
     def test_that_gives_whole_images_is_told_what_to_give(self, monkeypatch):
         bench = self.spoil(monkeypatch, lambda frames: np.zeros((len(frames), 8, 8)))
         with pytest.raises(RunError, match="a list of 3 numbers for each frame"):

@@ -39,7 +39,7 @@ class ShotCycle(HasEnvironment):
         self.core, self.player = player.core, player
         db = self.get_device_db()
         if roles.PMT in self.needs:
-            self.pmt = get_readout(self, player)
+            self.pmt = get_readout(player)
         for role in needed_roles(db, self.needs):
             if role != roles.PMT:
                 switch = roles.find_switch(db, role)

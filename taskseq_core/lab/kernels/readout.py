@@ -7,7 +7,7 @@ one ion's count at each call, in the chain's order, starting with the oldest gat
 from typing import Any
 
 import numpy as np
-from artiq.experiment import HasEnvironment, TInt32, TInt64, TNone, at_mu, delay_mu, kernel, now_mu
+from artiq.experiment import TInt32, TInt64, TNone, at_mu, delay_mu, kernel, now_mu
 from numpy import int32, int64
 
 from taskseq_core.config import roles
@@ -79,8 +79,8 @@ class _TtlInput:
 
 
 class TriggeredCamera:
-    def __init__(self, camera: Camera, device: Any, player: GatePlayer) -> None:
-        self.core, self._outputs, self._device = player.core, player.outputs, device
+    def __init__(self, camera: Camera, player: GatePlayer) -> None:
+        self.core, self._outputs = player.core, player.outputs
         self._trigger = self._outputs.claim_line(camera.trigger)
         self._readout_mu = int64(next_coarse(to_mu(camera.readout_time)))
         self._offset, self._gain = float(camera.offset), float(camera.gain)
@@ -108,8 +108,9 @@ class _Grabber(TriggeredCamera):
 
     kernel_invariants = {"core", "_corners"}
 
-    def __init__(self, camera: Camera, device: Any, player: GatePlayer) -> None:
-        super().__init__(camera, device, player)
+    def __init__(self, camera: Camera, player: GatePlayer) -> None:
+        super().__init__(camera, player)
+        self._device = player.get_device(camera.device)
         self._corners = [corner for region in camera.regions for corner in region]
         self._sums = [0] * len(camera.regions)
         self._mask = int32(int64(2 ** len(camera.regions) - 1))
@@ -143,9 +144,9 @@ class _Grabber(TriggeredCamera):
 class HostCamera(TriggeredCamera):
     """A camera behind a controller. The kernel only triggers it, and the host fetches frames."""
 
-    def __init__(self, camera: Camera, device: Any, player: GatePlayer) -> None:
-        super().__init__(camera, device, player)
-        self._name = camera.device
+    def __init__(self, camera: Camera, player: GatePlayer) -> None:
+        super().__init__(camera, player)
+        self._name, self._get_device = camera.device, player.get_device
 
     @kernel
     def init(self) -> TNone:
@@ -157,11 +158,11 @@ class HostCamera(TriggeredCamera):
 
     def arm(self, frames: int, exposure: float) -> None:
         self._frames = frames
-        self._device.arm(frames, exposure)
+        self._call("arm", frames, exposure)
 
     def fetch(self, ions: int) -> np.ndarray:
         """The counts since `arm`, as frames by ions."""
-        frames = self._device.fetch()
+        frames = self._call("fetch")
         try:
             sums = np.asarray(frames, dtype=float)
         except (TypeError, ValueError):
@@ -175,14 +176,20 @@ class HostCamera(TriggeredCamera):
             )
         return np.clip((sums - self._offset) / self._gain + 0.5, 0, 2**31 - 1).astype(np.int64)
 
+    def _call(self, method: str, *arguments: Any) -> Any:
+        try:
+            # Got only now: getting a controller connects to it, which checking a lab must not.
+            return getattr(self._get_device(self._name), method)(*arguments)
+        except Exception as error:
+            raise RunError(f"the camera's {self._name}.{method}() failed: {error!r}") from error
 
-def get_readout(environment: HasEnvironment, player: GatePlayer) -> Any:
+
+def get_readout(player: GatePlayer) -> Any:
     """What reads the lab's chain."""
-    db = environment.get_device_db()
+    db = player.get_device_db()
     chain = read_chain(db)
     if camera := chain.camera:
-        kind = _Grabber if camera.regions else HostCamera
-        return kind(camera, environment.get_device(camera.device), player)
+        return (_Grabber if camera.regions else HostCamera)(camera, player)
     pmts = [roles.find_pmt(db, name) for name in chain.pmts]
-    devices = [environment.get_device(pmt.name) for pmt in pmts]
+    devices = [player.get_device(pmt.name) for pmt in pmts]
     return _Counters(devices) if pmts[0].kind == "EdgeCounter" else _TtlInput(devices[0])
