@@ -3,7 +3,8 @@
 Every design is timed in a fresh process, after the imports, so nothing is remembered. Its
 conditions are then checked with QuTiP. At the table's angles the area is set against the best of
 40 SLSQP starts, recorded here; in between, that search is run again, with numerical gradients.
-Usage: python benchmarks/design.py [--cpu-time]
+`best` is set against 20 SLSQP starts in the same run, and its total error is QuTiP's.
+Usage: python benchmarks/design.py [--cpu-time] [areas] [task1] [response] [best]
 """
 
 import argparse
@@ -20,7 +21,7 @@ from typing import Any
 
 import numpy as np
 
-from taskseq_core.sequences import Sequence, design
+from taskseq_core.sequences import GAPLESS_PULSE_TIME, Sequence, design, error_budget
 
 PI = math.pi
 QUARTERS = (0.25, 0.5, 0.75, 1.0)
@@ -35,6 +36,8 @@ TABLE: list[tuple[str, dict[str, Any], tuple[float | None, ...]]] = [
     ("shortest", {"pulses": 24}, (5.054, 6.053, 6.867, 7.666)),
     ("tnb1", {}, (None, 11.125, None, 14.039)),
     ("shortest", {"order": 2}, (6.630, 8.687, 10.294, 11.696)),
+    ("shortest", {"order": 3}, (27.024, 27.024, 28.275, 28.275)),
+    ("shortest", {"order": 4}, (27.024, 27.024, 28.275, 28.275)),
     ("shortest", {"robust": "amplitude"}, (None, 12.036, None, 13.902)),
     ("shortest", {"robust": "detuning"}, (None, 12.507, None, 13.417)),
     ("tailored", {"crosstalk": [0.2], "pulses": 5}, (None, 9.538, None, 12.961)),
@@ -61,6 +64,22 @@ BETWEEN: list[tuple[str, dict[str, Any], tuple[float, ...]]] = [
     ("tailored", {"crosstalk": [0.07, 0.25], "free_z": True, "pulses": 7}, (0.7,)),
     ("tailored", {"max_crosstalk": 0.22, "infidelity": 1e-4, "pulses": 7}, (0.7,)),
 ]
+# The angle over pi, crosstalk, detunings (Hz), amplitude noise, T2, free Z, and a recorded total.
+LABS = [
+    (0.5, [0.05, 0.04], [3000, -2000], 0.002, 1.0, True, 1.76e-5),
+    (1.0, [0.08, 0.06], [3000, 3000], 0.02, 0.1, True, 1.74e-4),
+    (0.3, [0.1], [-4000], 0.01, 0.3, False, None),
+    (
+        0.8,
+        [0.09, 0.07, 0.02, 0.02, 0.01, 0.008, 0.004, 0.002],
+        [2000, -1000] * 4,
+        0.005,
+        1,
+        True,
+        None,
+    ),
+]
+RECALIBRATION = {"crosstalk": 1.04, "neighbour_detuning": 0.96, "pi_time": 0.98}
 ORDERS = {"sk1": 1, "nb1": 2, "task1-tmin": 1, "task1-emin": 1, "tnb1": 2, "shortest": 1}
 
 
@@ -79,7 +98,9 @@ class Case:
         if self.family.startswith("task1"):
             return 0.01
         if self.family == "shortest" and "robust" not in self.options:
-            return (1.0, 5.0)[self.order - 1] if self.options.get("pulses", 5) <= 7 else math.inf
+            return (
+                (1, 5, 30, 30)[self.order - 1] if self.options.get("pulses", 5) <= 7 else math.inf
+            )
         return 15.0 if self.family == "tailored" else math.inf
 
     def __str__(self) -> str:
@@ -94,9 +115,9 @@ def timed_design(case: Case, clock: Clock) -> tuple[Sequence, float]:
     return design(case.family, case.angle, **case.options), clock() - start
 
 
-def cold(case: Case, clock: Clock) -> tuple[Sequence, float]:
+def in_fresh_process(function: Callable[..., Any], case: Case, clock: Clock) -> Any:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(timed_design, case, clock).result()
+        return pool.submit(function, case, clock).result()
 
 
 def by_qutip(sequence: Sequence, epsilon: complex, detuning: complex = 0.0) -> np.ndarray:
@@ -189,7 +210,7 @@ def mark(met: bool) -> str:
 
 
 def report_area(case: Case, reference: float, clock: Clock) -> bool:
-    sequence, seconds = cold(case, clock)
+    sequence, seconds = in_fresh_process(timed_design, case, clock)
     residual = worst_residual(case, sequence)
     allowed = reference * (1.02 if "infidelity" in case.options else 1.002)
     met = sequence.area <= allowed < math.inf and residual < 1e-9 and seconds <= case.time_limit
@@ -225,7 +246,9 @@ def report_task1(clock: Clock) -> bool:
     print()
     for family in ("task1-tmin", "task1-emin"):
         cases = [Case(family, angle, {}) for angle in angles]
-        sequences, seconds = zip(*(cold(case, clock) for case in cases), strict=True)
+        sequences, seconds = zip(
+            *(in_fresh_process(timed_design, case, clock) for case in cases), strict=True
+        )
         residual = max(map(worst_residual, cases, sequences))
         good = max(seconds) <= 0.01 and residual < 1e-9
         met &= good
@@ -268,11 +291,95 @@ def report_response(clock: Clock) -> bool:
     return all(checks)
 
 
+def total_error(
+    case: Case, pulses: list[list[float]], evolve: Callable[..., np.ndarray], nodes: int
+) -> float:
+    """With none of taskseq's code. `evolve` is `quaternion`, or its like by QuTiP."""
+    lab, area = case.options, sum(area for area, _ in pulses)
+    steps, weights = np.polynomial.hermite_e.hermegauss(nodes)
+    factors, weights = (1 + lab["amplitude_noise"] * steps).tolist(), weights / weights.sum()
+    wanted = quaternion([[case.angle, 0]], 1)
+    total = weights @ [1 - abs(wanted @ evolve(pulses, factor)) for factor in factors]
+    for epsilon, hertz in zip(lab["crosstalk"], lab["neighbour_detuning"], strict=True):
+        d = 2 * hertz * lab["pi_time"]
+        # With free Z the neighbour should do what it does at the stated numbers, less any flip.
+        idle = evolve(pulses, epsilon, d) * [1, 0, 0, 1]
+        idle = idle / np.linalg.norm(idle) if lab["free_z"] else quaternion([[area, 0]], 1e-30, d)
+        total += weights @ [1 - abs(idle @ evolve(pulses, f * epsilon, d)) for f in factors]
+    duration = area / PI * lab["pi_time"]
+    return total + (1 + len(lab["crosstalk"])) * duration / (4 * lab["coherence_time"])
+
+
+def qutip_quaternion(pulses: list[list[float]], epsilon: float, d: float = 0.0) -> np.ndarray:
+    a, b = by_qutip(Sequence(*zip(*pulses, strict=True)), epsilon, d)[:, 0]
+    return np.array([a.real, -b.imag, b.real, -a.imag])
+
+
+def plain_least_error(case: Case) -> float:
+    """The least total error from 20 SLSQP starts at 7 pulses, without gaps."""
+    from scipy.optimize import minimize
+
+    def pulses(x: np.ndarray) -> list[list[float]]:
+        return x.reshape(2, -1).T.tolist()
+
+    inner = PI * GAPLESS_PULSE_TIME / case.options["pi_time"]
+    random, least = np.random.default_rng(0), math.inf
+    for _ in range(20):
+        found = minimize(
+            lambda x: math.log(total_error(case, pulses(x), quaternion, 3)),
+            np.concatenate([random.uniform(inner, PI, 7), random.uniform(0, 2 * PI, 7)]),
+            method="SLSQP",
+            bounds=[(0, None), *[(inner, None)] * 5, (0, None)] + [(None, None)] * 7,
+            constraints={
+                "type": "eq",
+                "fun": lambda x: quaternion([*pulses(x), [case.angle, PI]], 1)[1:],
+            },
+            options={"maxiter": 300},
+        )
+        if found.success:
+            least = min(least, total_error(case, pulses(found.x), quaternion, 9))
+    return least
+
+
+def cold_then_recalibrated(case: Case, clock: Clock) -> tuple[Sequence, float, float]:
+    moved = {name: np.multiply(case.options[name], by) for name, by in RECALIBRATION.items()}
+    moved = {name: value.tolist() for name, value in moved.items()}
+    later = Case("best", case.angle, case.options | moved)
+    return *timed_design(case, clock), timed_design(later, clock)[1]
+
+
+def report_best(clock: Clock) -> bool:
+    print("\nbest: angle/pi neighbours     total  to reach  cold/s  warm/s     SLSQP  time/s")
+    names = "crosstalk", "neighbour_detuning", "amplitude_noise", "coherence_time", "free_z"
+    met = []
+    for turn, *numbers, recorded in LABS:
+        lab = dict(zip(names, numbers, strict=True)) | {"pi_time": 5e-6, "crosstalk_error": 0}
+        case = Case("best", turn * PI, lab)
+        sequence, first, again = in_fresh_process(cold_then_recalibrated, case, clock)
+        pulses = np.transpose([sequence.areas, sequence.phases]).tolist()
+        total, start = total_error(case, pulses, qutip_quaternion, 9), clock()
+        theirs, their_time = plain_least_error(case), clock() - start
+        claimed = error_budget(sequence, case.angle, **lab).total
+        quick = again < 0.2 and (first < 3 or len(lab["crosstalk"]) > 2)
+        close = total <= 1.05 * min(theirs, recorded or theirs)
+        met.append(quick and close and math.isclose(claimed, total, rel_tol=1e-3))
+        print(
+            f"{turn:14.2f}{len(lab['crosstalk']):11}{total:10.2e}{recorded or math.nan:10.2e}"
+            f"{first:8.2f}{again:8.3f}{theirs:10.2e}{their_time:8.1f}{mark(met[-1])}",
+            flush=True,
+        )
+    return all(met)
+
+
 def main() -> int:
+    reports = {"areas": report_areas, "task1": report_task1}
+    reports |= {"response": report_response, "best": report_best}
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=list(reports), help="default: all")
     parser.add_argument("--cpu-time", action="store_true", help="for a machine that is busy")
-    clock = time.process_time if parser.parse_args().cpu_time else time.perf_counter
-    return 0 if all([report_areas(clock), report_task1(clock), report_response(clock)]) else 1
+    args = parser.parse_args()
+    clock = time.process_time if args.cpu_time else time.perf_counter
+    return 0 if all([reports[part](clock) for part in args.parts]) else 1
 
 
 if __name__ == "__main__":

@@ -87,8 +87,7 @@ def _gaps(sequence: Sequence, pi_time: float | None) -> Floats:
 def _evolve(sequence: Sequence, gaps: Floats, epsilon: Floats, detuning: Floats) -> Pair:
     """With the free precession in the dark gaps."""
     made: Pair = np.ones(1), np.zeros(1)
-    cuts = np.flatnonzero(gaps) + 1 if np.any(detuning) else []
-    for run in np.split(np.arange(len(sequence)), cuts):
+    for run in np.split(np.arange(len(sequence)), np.flatnonzero(gaps * np.any(detuning)) + 1):
         lit = su2.evolve(sequence.areas[run], sequence.phases[run], epsilon, detuning)
         made = su2.turned(su2.multiply(lit, made), detuning * gaps[run].sum())
     return made

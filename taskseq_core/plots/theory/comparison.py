@@ -28,7 +28,7 @@ def comparison_figure(comparison: Comparison, pi_time: float | None, title: str)
     time.margins(x=0.15)
     time.set_xlabel(f"duration ({unit})")
     names = [
-        textwrap.shorten(row.label, 70, placeholder=" ...)") + " (best)" * (row is best)
+        textwrap.shorten(row.label, 60, placeholder=" ...)") + " (best)" * (row is best)
         for row in rows
     ]
     time.set_yticks(places, names, fontsize=9, parse_math=False)
@@ -42,11 +42,11 @@ def comparison_figure(comparison: Comparison, pi_time: float | None, title: str)
     ):
         bars = axes.barh(places, np.maximum(values - floor, 0), left=floor, color=colours)
         labels = [f"{value:.1e}" if value > floor else f"< {floor:.0e}" for value in values]
-        axes.set(xscale="log", xlim=(floor, top), xlabel=f"{name} infidelity (dashed: target)")
+        axes.set(xscale="log", xlim=(floor, top), xlabel=f"{name} error (dashed: target)")
         axes.axvline(comparison.target, color=palette.GUIDE, linestyle="--", linewidth=1)
         axes.bar_label(bars, labels, padding=3, fontsize=8, bbox={"color": "white", "pad": 0.5})
     for axes in (time, neighbour, addressed):
         axes.spines[["top", "right"]].set_visible(False)
-    lines = [textwrap.fill(line, 130, max_lines=2) for line in f"Theory. {title}".splitlines()]
+    lines = [textwrap.fill(line, 145, max_lines=2) for line in f"Theory. {title}".splitlines()]
     figure.suptitle("\n".join(lines), fontsize=11, parse_math=False)
     return figure

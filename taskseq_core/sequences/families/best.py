@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from dataclasses import dataclass, replace
+from functools import partial
 
 from taskseq_core.errors import InputError
 from taskseq_core.sequences.budget import Lab, budget_in
@@ -40,20 +41,27 @@ def _near(one: float, other: float, slack: float = 0.0) -> bool:
     return math.isclose(one, other, rel_tol=RECALIBRATION, abs_tol=slack)
 
 
+def _same_chain(now: tuple[float, ...], then: tuple[float, ...]) -> bool:
+    """Small crosstalk, which is measured only roughly and matters little, gets some slack."""
+    slack = 0.01 * max(now, default=0.0)
+    return len(now) == len(then) and all(map(partial(_near, slack=slack), now, then))
+
+
 def _recalibrated(now: Lab, then: Lab) -> bool:
-    """Small crosstalk and detunings, which are measured only roughly, get some slack."""
-    if (now.free_z, len(now.neighbours)) != (then.free_z, len(then.neighbours)):
-        return False
-    slack = 0.01 * max((one.crosstalk for one in now.neighbours), default=0.0)
-    names = "pi_time", "amplitude_noise", "coherence_time", "amplitude_error", "detuning"
-    return all(_near(getattr(now, name) or 0, getattr(then, name) or 0) for name in names) and all(
-        _near(one.crosstalk, old.crosstalk, slack)
-        and _near(one.detuning, old.detuning, 0.002)
-        and _near(
-            one.crosstalk * one.crosstalk_error, old.crosstalk * old.crosstalk_error, slack / 2
+    names = "free_z", "pi_time", "amplitude_noise", "coherence_time", "amplitude_error", "detuning"
+    return (
+        _same_chain(*(tuple(one.crosstalk for one in lab.neighbours) for lab in (now, then)))
+        and all(_near(getattr(now, name) or 0, getattr(then, name) or 0) for name in names)
+        and all(
+            _near(new.detuning, old.detuning, 0.002)
+            and _near(new.crosstalk_error, old.crosstalk_error, 0.01)
+            for new, old in zip(now.neighbours, then.neighbours, strict=True)
         )
-        for one, old in zip(now.neighbours, then.neighbours, strict=True)
     )
+
+
+def _length(sequence: Sequence) -> float:
+    return round(sequence.area * (1 + WORTH_A_PULSE) ** len(sequence), 9)
 
 
 def _solve(
@@ -62,20 +70,22 @@ def _solve(
     def total(sequence: Sequence) -> float:
         return budget_in(lab, sequence, conditions.gate).total
 
-    plain = plain_pulse(conditions.gate)
-    errors = {one: total(one) for one in closed_forms(conditions.gate) if conditions.met_by(one)}
-    to_beat = min(errors.values(), default=math.inf)
-    if errors.get(plain, math.inf) > NEGLIGIBLE_ERROR:
-        first = start or min(errors, key=errors.__getitem__, default=plain)
+    known = {one: total(one) for one in closed_forms(conditions.gate)}
+    rival = min(known, key=known.__getitem__)
+    errors = {one: error for one, error in known.items() if conditions.met_by(one)}
+    if errors.get(plain_pulse(conditions.gate), math.inf) > NEGLIGIBLE_ERROR:
+        first = start or min(errors, key=errors.__getitem__, default=rival)
         search = LeastErrorSearch(conditions, lab, first, total(first))
         if start:
             search.refine(start)
         else:
             search.search(progress)
         errors |= {one: total(one) for one in search.gates()}
-    allowed = max(min(AS_GOOD * min(errors.values()), to_beat), NEGLIGIBLE_ERROR)
+    least = min(errors.values(), default=math.inf)
+    allowed = max(min(AS_GOOD * least, known[rival]), NEGLIGIBLE_ERROR)
     good = [one for one, error in errors.items() if error <= allowed]
-    return min(good, key=lambda one: round(one.area * (1 + WORTH_A_PULSE) ** len(one), 9))
+    # At the shortest pi times a closed form may beat them all, even with its dark gaps.
+    return min(good, key=_length, default=rival)
 
 
 def best(options: Options, progress: Progress) -> Sequence:
@@ -89,9 +99,10 @@ def best(options: Options, progress: Progress) -> Sequence:
             raise InputError(
                 f"the start must make the gate asked for, in {MAX_FREE_PULSES} pulses or fewer"
             )
-        return _solve(conditions, lab, start.advanced(-wanted.phase), progress).advanced(
-            wanted.phase
-        )
+        # One that says that it was made for other neighbours is no better than none.
+        if not start.crosstalk or _same_chain(options.crosstalk, start.crosstalk):
+            refined = _solve(conditions, lab, start.advanced(-wanted.phase), progress)
+            return refined.advanced(wanted.phase)
 
     earlier = [answer for answer in _answers if answer.gate == conditions.gate]
     sequence = next((answer.sequence for answer in earlier if answer.lab == lab), None)

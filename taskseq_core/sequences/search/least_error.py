@@ -109,7 +109,7 @@ class LeastErrorSearch:
 
     def search(self, progress: Progress) -> None:
         """Add pulses until they stop helping, and then try again around the best number."""
-        costs = []
+        costs: list[float] = []
         for index, pulses in enumerate(_PULSE_COUNTS):
             best = self._found[0]
             least = self.conditions.least_areas(pulses).sum() * self.lab.dephasing_per_radian

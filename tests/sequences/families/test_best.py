@@ -73,6 +73,16 @@ def test_when_the_plain_pulse_wins_it_is_the_plain_pulse(lab):
     assert (gate.areas.tolist(), gate.phases.tolist()) == ([2.0], [1.0])
 
 
+def test_at_the_shortest_pi_times_gaps_are_paid_for_if_that_is_cheaper():
+    lab = {"pi_time": 100e-9, "crosstalk": 0.05, "coherence_time": 0.1}
+    gate = design("best", pi / 2, **lab)
+    program = compile_program(gate, ChannelSettings(pi_time=100e-9))
+    budget = error_budget(gate, **lab)
+    assert budget.total <= error_budget(design("sk1", pi / 2), **lab).total
+    duration = gate.area / pi * 100e-9 + program.dark_time
+    assert budget.dephasing == pytest.approx(2 * duration / 0.4, rel=0.15)
+
+
 def test_a_far_neighbour_does_not_lengthen_the_gate():
     exact = {"pi_time": 5e-6, "crosstalk_error": 0, "free_z": True}
     near = design("tailored", pi / 2, crosstalk=0.1, free_z=True, pi_time=5e-6)
