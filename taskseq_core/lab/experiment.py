@@ -105,7 +105,7 @@ class ScanExperiment(HasEnvironment):
             print(summarise(self.result))
 
     def _lay_out(self) -> Scan:
-        overrides = {}
+        overrides: dict[str, Any] = {}
         if str(pi_time := getattr(self, "pi_time", "")).strip():
             overrides["pi_time"] = parse_time(pi_time, "pi_time")
         return self.loop.lay_out(self._request(), **overrides)

@@ -5,6 +5,7 @@ It shares no code with the models that are fitted, and its truth is not what the
 
 import math
 from dataclasses import dataclass
+from functools import cache, reduce
 
 import h5py
 import numpy as np
@@ -12,6 +13,7 @@ from scipy.spatial.transform import Rotation
 
 from taskseq_core.analysis import fit
 from taskseq_core.config.settings import Settings
+from taskseq_core.timing import Aimed, Wait
 
 GAP = 1.6e-6
 BENCH = "taskseq_core.bench.Core"
@@ -38,24 +40,33 @@ class Ion:
             offsets = np.array([point.position - self.beam_centre, self.beam_centre])
             there, home = np.exp(-(offsets**2) / 2 / self.beam_waist**2)
             rabi *= there / home
-        detuning = math.tau * told.aom_order * (told.frequency - self.frequency)
         late = self.phase_latency - told.phase_latency
-        matrices = {}
-        for segment in set(point.segments):
-            times = segment.areas / math.pi * told.pi_time
+
+        @cache
+        def turn(sequence, phase, offset, lit):
+            detuning = math.tau * (told.aom_order * (told.frequency - self.frequency) + offset)
+            times = sequence.areas / math.pi * told.pi_time
             times[0] += late - (self.rise_time - told.rise_time)
             times[-1] -= late
             # A phase step cannot come before the light, or after it.
             times = np.diff(np.clip(np.cumsum(times), 0, max(times.sum(), 0)), prepend=0)
-            turns = [[0, 0, (detuning + math.tau * self.light_shift) * GAP]] + [
-                [rabi * math.cos(phase) * time, rabi * math.sin(phase) * time, detuning * time]
-                for phase, time in zip(segment.phases, times, strict=True)
-            ]
-            matrices[segment] = Rotation.from_rotvec(turns).as_matrix()
+            field = lit * rabi * np.exp(1j * (sequence.phases + phase))
+            axes = np.column_stack([field.real, field.imag, np.full(len(times), -detuning)])
+            pulses = Rotation.from_rotvec(axes * times[:, None]).as_matrix()
+            return reduce(np.matmul, pulses[::-1]) @ wait(GAP, offset)
+
+        def wait(time, offset=0.0):
+            detuning = told.aom_order * (told.frequency - self.frequency) + offset
+            angle = -math.tau * (detuning + self.light_shift) * time
+            return Rotation.from_rotvec([0, 0, angle]).as_matrix()
+
         state = np.array([0.0, 0.0, 1.0])
-        for segment in point.segments:
-            for matrix in matrices[segment]:
-                state = matrix @ state
+        for part in point.segments:
+            if isinstance(part, Wait):
+                state = wait(part.seconds - GAP) @ state
+            else:
+                part = part if isinstance(part, Aimed) else Aimed(0, part)
+                state = turn(part.sequence, part.phase, part.detuning, part.lit) @ state
         return (1 - (1 - 2 * self.error) * state[2]) / 2
 
     def measure(self, request, settings=None, seed=0, share=1.0, core=BENCH):

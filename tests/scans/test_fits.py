@@ -192,7 +192,7 @@ def test_noise_is_never_taken_for_a_result_and_never_raises(kind, share, seed):
     result, random = kind().lay_out(Settings()).new_result(BENCH), np.random.default_rng(seed)
     for trace, index in result.missing():
         if random.random() < share:
-            dark = random.random(100) < random.random()
+            dark = random.random(result.counts.shape[-1]) < random.random()
             result.record(trace, index, random.poisson(np.where(dark, 1, 31)), 0.0)
     result.fit = fit(result)
     assert_poor(result, ".")

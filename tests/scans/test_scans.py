@@ -23,7 +23,7 @@ from taskseq_core.scans import (
     lay_out,
 )
 from taskseq_core.sequences.files.formats import write_sequence
-from taskseq_core.timing.program import compile_program
+from taskseq_core.timing import Wait, compile_program
 
 SETTINGS = Settings()
 
@@ -36,7 +36,8 @@ def test_every_default_scan_can_be_played(name, pi_time):
     assert scan.checks_ion == (name != "CalibrateDetection")
     for trace, index in itertools.product(range(len(scan.labels)), (0, scan.x.size - 1)):
         point = scan.point(trace, index)
-        assert compile_program(point.segments, point.settings).openings >= len(point.segments)
+        lit = [part for part in point.segments if not isinstance(part, Wait)]
+        assert compile_program(point.segments, point.settings).openings >= len(lit)
 
 
 def test_inversion_keeps_the_order_asked_for_and_scales_the_areas():

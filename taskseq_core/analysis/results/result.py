@@ -134,7 +134,8 @@ class Result:
         inversion = np.mean(bright == self.starts_dark, axis=1)
         length = min(photons.max(), MAX_BIN) + 1
         bins = np.array([np.bincount(np.minimum(row, MAX_BIN), None, length) for row in photons])
-        for prefix, ions in [("", self.ion), ("chain_", slice(None))][: 1 + several]:
+        for prefix in ("", "chain_")[: 1 + several]:
+            ions = slice(None) if prefix else self.ion
             if (raw := getattr(self, prefix + "counts")) is not None:
                 raw[..., trace, index, :shots] = photons[ions]
             histogram = _widened(getattr(self, prefix + "histogram"), length)

@@ -112,7 +112,8 @@ def _fit_chain(result: Result) -> Fit:
             "chain is whole and in its place, and that ion's addressing light and frequency."
         )
     stray = np.sqrt(np.sum((light.errors * (1 - np.eye(result.ions))) ** 2, axis=0))
-    estimates, updates, problems, chi_squares = {}, {}, [], []
+    updates: dict[str, float] = {}
+    estimates, problems, chi_squares = {}, [], []
     for ion, alone in enumerate(np.minimum(light.without_leak(counts), MAX_BIN)):
         rows = [np.bincount(alone[shots], None, alone.max() + 1) for shots in (~pulsed, pulsed)]
         found = _fit_ion(np.array(rows), result.starts_dark)
@@ -131,10 +132,8 @@ def _fit_chain(result: Result) -> Fit:
     worst = np.unravel_index(leak.argmax(), leak.shape)
     most = "Channel {1} sees {2:.1%} of ion {0}'s light".format(*worst, leak.max())
     problems.append(leak.max() > _MOST_LEAK and f"{most}. Check how the chain is imaged.")
-    fidelity = min(
-        (estimates[f"detection_fidelity[{ion}]"] for ion in range(result.ions)),
-        key=lambda e: e.value,
-    )
+    fidelities = (estimates[f"detection_fidelity[{ion}]"] for ion in range(result.ions))
+    fidelity = min(fidelities, key=lambda estimate: estimate.value)
     problem = verdict.first_problem(problems)
     message = problem or f"The lowest detection fidelity is {fidelity}. {most}, the largest leak."
     return Fit(not problem, message, estimates, {} if problem else updates, fmean(chi_squares))

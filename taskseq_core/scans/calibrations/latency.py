@@ -122,12 +122,10 @@ def _fits_better_elsewhere(result: Result, values: Values) -> bool:
     """Both traces have a minimum again, nearly at one place, a period of the coarser one away."""
     step = _period(result, 1) / values["rate"] / 32
     moves = step * np.arange(-int(_FARTHEST / step), int(_FARTHEST / step) + 1)
-    elsewhere = {**values, "latency": values["latency"] + moves[:, None]}
-    cost = sum(
-        grid.cost(result, trace, partial(Latency.curve, result, elsewhere, trace))  # type: ignore[arg-type]
-        for trace in (0, 1)
-    )
-    return bool(np.min(cost) + 9 < 0.9 * np.take(cost, moves.size // 2))
+    elsewhere: Any = {**values, "latency": values["latency"] + moves[:, None]}
+    few, many = (grid.cost(result, n, partial(Latency.curve, result, elsewhere, n)) for n in (0, 1))
+    cost = few + many
+    return bool(cost.min() + 9 < 0.9 * cost[moves.size // 2])
 
 
 def _period(result: Result, trace: int) -> float:

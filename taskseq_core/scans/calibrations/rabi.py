@@ -62,15 +62,14 @@ class Rabi(Request):
         length = np.abs(length + step * stagger * (length > 0))
         pieces = np.maximum(np.rint(length * chop), 1).astype(int)
         x = pieces * np.rint(length * settings.pi_time / pieces / NS) * NS
-        sides = _DITHER * _sides(x)
+        sides = _DITHER * _side(x, x)
 
         def point(trace: int, index: int) -> Point:
             area = math.pi * x[index] / settings.pi_time
             if trace:
                 piece, step = pulse(area / pieces[index]), sides[index] * math.pi / chop
-                return Point(
-                    tuple(piece.advanced(n * step) for n in range(pieces[index])), settings
-                )
+                train = (piece.advanced(n * step) for n in range(pieces[index]))
+                return Point(tuple(train), settings)
             offset = sides[index] * linewidth(vars(settings))
             return Point((pulse(area),), replace(settings, frequency=settings.frequency + offset))
 
@@ -82,7 +81,8 @@ class Rabi(Request):
     @staticmethod
     def curve(result: Result, values: Values, trace: int, x: np.ndarray) -> np.ndarray:
         pi_time, piece = result.settings["pi_time"], result.parameters["piece"]
-        dither, detuning = _dither(result, x), values.get("detuning", 0.0)
+        dither = result.parameters.get("dither", 0.0) * _side(result.x, x)
+        detuning = values.get("detuning", 0.0)
         if trace:
             area = math.pi * piece / pi_time
             twist = values.get("twist", 0.0) + dither * area
@@ -152,16 +152,10 @@ def _lost(result: Result, values: Values) -> float:
     return result.parameters["piece"] * (1 - values["chopped_rate"] / values["rate"])
 
 
-def _sides(x: np.ndarray) -> np.ndarray:
-    """1 and -1 in turn, in the order of `x`."""
-    return 1 - 2 * (np.argsort(np.argsort(x, kind="stable")) % 2)
-
-
-def _dither(result: Result, x: np.ndarray) -> np.ndarray:
-    """The detuning given on purpose to the point that is nearest to each x."""
-    points = np.sort(result.x)
-    nearest = np.searchsorted((points[1:] + points[:-1]) / 2, x)
-    return result.parameters.get("dither", 0.0) * (1 - 2 * (nearest % 2))
+def _side(points: np.ndarray, x: np.ndarray) -> np.ndarray:
+    """1 and -1 in turn along the `points`, for the one that is nearest to each x."""
+    points = np.sort(points)
+    return 1 - 2 * (np.searchsorted((points[1:] + points[:-1]) / 2, x) % 2)
 
 
 def _piece(area: float, rate: float, detuning: float, twist: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -170,10 +164,9 @@ def _piece(area: float, rate: float, detuning: float, twist: np.ndarray) -> tupl
     Off resonance a pulse is a smaller one between two turns about Z, which count as twist.
     """
     generalised = math.hypot(rate, detuning)
-    flip = (rate / generalised * math.sin(generalised * area / 2)) ** 2
-    cosine = math.copysign(math.sqrt(1 - flip), math.cos(generalised * area / 2)) * np.cos(
-        twist / 2
-    )
+    half = generalised * area / 2
+    flip = (rate / generalised * math.sin(half)) ** 2
+    cosine = math.copysign(math.sqrt(1 - flip), math.cos(half)) * np.cos(twist / 2)
     return 2 * np.arccos(cosine), flip / (1 - cosine**2 + 1e-15)
 
 
@@ -186,7 +179,7 @@ def _starts(result: Result, longest: float) -> list[Values]:
         rates = grid.steps(*bounds, 0.15 / longest)
 
         def ideal(x: np.ndarray) -> np.ndarray:
-            split = np.outer(splits, np.sign(_dither(result, x))).astype(np.float32)
+            split = np.outer(splits, _side(result.x, x)).astype(np.float32)
             half = (np.pi / 2 * x / result.settings["pi_time"]).astype(np.float32)
             return np.sin((rates[:, None, None].astype(np.float32) + split) * half) ** 2
 

@@ -34,7 +34,8 @@ def resolve_gates(
 
 
 def has_bare_best(sequences: Any, folder: Path) -> bool:
-    return not _finished(sequences) and any(map(needs_lab, split_entries(sequences, folder)))
+    named = sequences != "" and not _finished(sequences)
+    return named and any(map(needs_lab, split_entries(sequences, folder)))
 
 
 def _finished(sequences: Any) -> bool:
