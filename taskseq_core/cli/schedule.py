@@ -126,7 +126,7 @@ def _check(plan: Plan, db: roles.DeviceDb, chain: ChainSettings, remote: bool) -
             electrodes = Electrodes.load(trap, Path())
 
     def laid_out(request: Any, chain: ChainSettings, **overrides: float) -> Scan:
-        scan = lay_out(request, chain, **overrides)
+        scan = lay_out(request, chain, Path(), **overrides)
         if electrodes:
             for position in scan.positions:
                 electrodes.row(position)

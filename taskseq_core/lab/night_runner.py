@@ -168,7 +168,9 @@ def _goes_on_alike(scan: Scan, fresh: Result, begun: Result) -> bool:
     parameters = json.loads(json.dumps({key: fresh.parameters[key] for key in keys}))
     return (
         parameters.items() <= begun.parameters.items()
-        and (fresh.labels, np.shape(fresh.counts)) == (begun.labels, np.shape(begun.counts))
+        and fresh.labels == begun.labels
+        and begun.counts is not None
+        and begun.counts.shape[1:] == (fresh.x.size, scan.shots)
         and np.allclose(fresh.x, begun.x, 1e-9, 0)
         and len(fresh.sequences) == len(begun.sequences)
         and all(map(_same_pulses, fresh.sequences, begun.sequences))

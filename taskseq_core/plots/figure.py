@@ -101,7 +101,7 @@ def _draw_result(
         return
     rows, columns = _strip_shape(len(others))
     heights = (_PANEL_INCHES[1], rows * _STRIP_INCHES)
-    large, strip = page.add_subfigure(cell).subfigures(2, height_ratios=heights)
+    (large,), (strip,) = page.add_subfigure(cell).subfigures(2, 1, False, height_ratios=heights)
     draw(large.add_subplot(), model(seen_on(result, ion)), log)
     for place, other in enumerate(others, 1):
         draw(strip.add_subplot(rows, columns, place), model(result.of_ion(other)), log, other)

@@ -129,20 +129,12 @@ class Night:
         """Every scan, in the order begun."""
         with _reading(self.path):
             query = f"""SELECT scan, step, repeat, title, kind, start, finish, fit, labels, x,
-                (SELECT count(*) FROM points WHERE points.scan = scans.scan),
-                stored, {self._added("chain")} FROM scans ORDER BY scan"""
-            for number, step, *row, points, own, whole in self._database.execute(query):
-                *names, start, finish, found, labels, x = row
-                if not 0 <= step < len(self.gates):
-                    raise ValueError(f"scan {number} is of no step")
-                times, fitted = (
-                    (_time(start), finish and _time(finish)),
-                    found and Fit.from_json(found),
-                )
-                ion = self.plan["steps"][step].get("ion", 0)
-                chain = _chain(whole or f'{{"ions": [{own}]}}')
-                counted = asdict(chain[ion]), points, len(json.loads(labels)) * len(json.loads(x))
-                yield Entry(number, step, *names, *times, fitted, *counted, ion, chain)
+                stored, {self._added("chain")} AS chain,
+                (SELECT count(*) FROM points WHERE points.scan = scans.scan) AS points
+                FROM scans ORDER BY scan"""
+            rows = self._database.execute(query)
+            rows.row_factory = sqlite3.Row  # type: ignore[assignment]
+            yield from map(self._entry, rows)
 
     def result(self, number: int, fitted: bool = True) -> Result:
         """One scan with its data. If `fitted`, one that has no fit yet is fitted now."""
@@ -199,6 +191,23 @@ class Night:
         with _reading(self.path):
             rows = [row for query in latest for row in self._database.execute(query)]
             return max([self.start, *(_time(time) for (time,) in rows)])
+
+    def _entry(self, row: sqlite3.Row) -> Entry:
+        if not 0 <= row["step"] < len(self.gates):
+            raise ValueError(f"scan {row['scan']} is of no step")
+        ion = self.plan["steps"][row["step"]].get("ion", 0)
+        chain = _chain(row["chain"] or f'{{"ions": [{row["stored"]}]}}')
+        return Entry(
+            number=row["scan"],
+            **{name: row[name] for name in ("step", "repeat", "title", "kind", "points")},
+            start=_time(row["start"]),
+            finish=row["finish"] and _time(row["finish"]),
+            fit=row["fit"] and Fit.from_json(row["fit"]),
+            stored=asdict(chain[ion]),
+            size=len(json.loads(row["labels"])) * len(json.loads(row["x"])),
+            ion=ion,
+            chain=chain,
+        )
 
     def _empty_result(self, kind: str, shots: int, found: str | None, *texts: str) -> Result:
         x, labels, sequences, settings, parameters = map(json.loads, texts)

@@ -50,9 +50,11 @@ def scan_time(scan: Scan, lab: Source) -> float:
     trains = []
     for trace in range(len(scan.labels)):
         for part in np.array_split(np.argsort(scan.x), min(scan.x.size, _SAMPLES)):
-            point, ions = scan.point(trace, part[part.size // 2]), [*scan.chain.ions]
-            ions[scan.ion] = point.settings  # type: ignore[assignment]
-            train = time_train(point.segments, [*ions], scan.ion, path, whole_point=True)
+            point = scan.point(trace, int(part[part.size // 2]))
+            ions = [
+                point.settings if i == scan.ion else own for i, own in enumerate(scan.chain.ions)
+            ]
+            train = time_train(point.segments, ions, scan.ion, path, whole_point=True)
             trains.append(part.size * train.duration)
     points = len(scan.labels) * scan.x.size
     shots = scan.shots * (points * (cycle + _PER_SHOT) + sum(trains))

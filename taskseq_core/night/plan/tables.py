@@ -8,6 +8,7 @@ from typing import Any
 from taskseq_core.config.chain import MAX_IONS, check_ion
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle, parse_number, parse_time
+from taskseq_core.inputs.text import FULL_WIDTH, quote
 from taskseq_core.night.plan.experiments import Experiments
 from taskseq_core.night.plan.steps import Step, plays_gates
 from taskseq_core.night.plan.toml_source import Place, TomlSource
@@ -72,13 +73,15 @@ def _items(value: object, name: str) -> list[Any]:
 
 def _ions(value: Any, ions: int) -> list[int]:
     if isinstance(value, str):
-        if value.casefold() == "all":
+        if value.translate(FULL_WIDTH).casefold().rstrip(".") == "all":
             return list(range(ions))
         value = re.sub(r"[,;]", ", ", value).strip()  # between ions, no comma is a decimal mark
     try:
         numbers = [read_count(item, "ion", 0, MAX_IONS) for item in _items(value, "ion")]
-    except InputError as error:
-        raise InputError(f'{error}; give a number from 0, a list of them, or "all"') from None
+    except InputError:
+        raise InputError(
+            f'ion must be a number from 0, a list of them, or "all", not {quote(value)}'
+        ) from None
     if len(set(numbers)) < len(numbers):
         raise InputError("ion lists one ion twice")
     return [check_ion(number, ions) for number in numbers]
