@@ -4,10 +4,14 @@ A scan plays the same trace again and again on chips in the same state. What the
 the optics is the same each time, so it is decoded once and replayed.
 """
 
-import json
-from collections.abc import Callable
+import marshal
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from random import Random
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from taskseq_core.bench.chips.ad9910 import Ad9910
 from taskseq_core.bench.chips.spi import Spi
@@ -27,15 +31,18 @@ Complaint = Callable[[str, str], None]
 class Stretch:
     """Events of a DMA trace in time order, with times counted from the first."""
 
-    events: list[Event]
+    rows: NDArray[np.int64]
+    crowded: bool  # whether two events of a channel may share an RTIO cycle
     # For the chips' state before it and its offset in the RTIO cycle: what it did, and left.
-    outcomes: dict[tuple[str, int], tuple[Passage, str]] = field(default_factory=dict)
+    outcomes: dict[tuple[bytes, int], tuple[Passage, bytes]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self.last_mu = self.events[-1][0]
+        self.last_mu = int(self.rows[-1, 0])
 
-    def at(self, start_mu: int) -> list[Event]:
-        return [(start_mu + time_mu, *rest) for time_mu, *rest in self.events]  # type: ignore[misc]
+
+def events_of(rows: NDArray[np.int64], start_mu: int) -> Iterator[Event]:
+    """Rows of a trace as events, for a playback from `start_mu`."""
+    return zip((rows[:, 0] + start_mu).tolist(), *rows.T[1:].tolist(), strict=True)
 
 
 class Crate:
@@ -49,20 +56,27 @@ class Crate:
         self._writers = {channel: port.write for channel, port in wiring.ports.items()}
         self._buses = [port for port in wiring.ports.values() if isinstance(port, Spi)]
         self._busy_until_mu = 0
-        self._snapshot: str | None = None  # the present state, when it is known as text
+        self._snapshot: bytes | None = None  # the present state, when it is known in that form
         self._chips_behind = False  # whether the chips have yet to be given that state
-        self.restore(self.snapshot(), 0, 0.0)
+        self.restore({}, 0, 0.0)
 
-    def snapshot(self) -> str:
-        """The state of every chip, as JSON."""
+    def snapshot(self) -> bytes:
+        """The state of every chip, as bytes that are equal for equal states."""
         if self._snapshot is None:
-            self._snapshot = json.dumps({name: vars(state) for name, state in self.states.items()})
+            self._snapshot = marshal.dumps([vars(state) for state in self.states.values()], 2)
         return self._snapshot
 
-    def restore(self, snapshot: str, time_mu: int, position: float | None) -> None:
+    def values(self) -> dict[str, dict[str, Any]]:
+        """The same, by device."""
+        return dict(zip(self.states, marshal.loads(self.snapshot()), strict=True))
+
+    def restore(
+        self, values: dict[str, dict[str, Any]], time_mu: int, position: float | None
+    ) -> None:
         """Take on a state, such as one that another process left, and show it to the optics."""
-        self._snapshot, self._chips_behind = snapshot, True
         self._open()
+        for name, state in self.states.items():
+            vars(state).update(values.get(name, {}))
         self._optics.restart(time_mu, position)
         self.reset()
         for announce in self.wiring.announcers:
@@ -76,7 +90,7 @@ class Crate:
         self._open()
         for chip in self.wiring.chips.values():
             chip.scramble(random)
-        self.restore(self.snapshot(), time_mu, self._optics.scene.position)
+        self.restore({}, time_mu, self._optics.scene.position)
 
     def reset(self) -> None:
         """The RTIO system is reset: inputs are closed, and SPI frames are cut short."""
@@ -94,19 +108,19 @@ class Crate:
             if isinstance(chip, Ad9910) and chip.output:
                 chip.state.mid_word = True
 
-    def execute(self, events: list[Event], start_mu: int = 0) -> None:
-        """Carry out events that are in time order, and timed from `start_mu`."""
+    def execute(self, events: Iterable[Event], crowded: bool = True) -> None:
+        """Carry out events that are in time order."""
         self._open()
-        if len({(event[0] + start_mu >> 3) << 24 | event[1] for event in events}) < len(events):
-            events = self._without_rivals(events, start_mu)
+        if crowded:
+            events = self._without_rivals(events)
         writers = self._writers
         for time_mu, channel, address, data in events:
             try:
-                writers[channel](start_mu + time_mu, address, data)
+                writers[channel](time_mu, address, data)
             except BusyError as error:
-                self._report("busy error", start_mu + time_mu, channel, f": {error}")
+                self._report("busy error", time_mu, channel, f": {error}")
             except BenchError as error:
-                where = f"{self.wiring.describe(channel)} at {start_mu + time_mu} mu"
+                where = f"{self.wiring.describe(channel)} at {time_mu} mu"
                 raise BenchError(f"{where}: {error}") from None
         self._busy_until_mu = max((bus.busy_until_mu for bus in self._buses), default=0)
 
@@ -119,7 +133,7 @@ class Crate:
             self._chips_behind = True
         else:
             pending, known = self._optics.pending, len(self._optics.pending)
-            self.execute(stretch.events, start_mu)
+            self.execute(events_of(stretch.rows, start_mu), stretch.crowded)
             changes = [(time - start_mu, change, value) for time, change, value in pending[known:]]
             del pending[known:]
             passage = Passage.of(changes, (start_mu + stretch.last_mu | 7) - start_mu)
@@ -131,23 +145,24 @@ class Crate:
     def _open(self) -> None:
         """Bring the chips up to date, for them to be changed."""
         if self._chips_behind and self._snapshot:
-            for name, values in json.loads(self._snapshot).items():
-                for key, value in values.items():
-                    setattr(self.states[name], key, value)
+            for state, values in zip(
+                self.states.values(), marshal.loads(self._snapshot), strict=True
+            ):
+                vars(state).update(values)
         self._snapshot, self._chips_behind = None, False
 
-    def _without_rivals(self, events: list[Event], start_mu: int) -> list[Event]:
+    def _without_rivals(self, events: Iterable[Event]) -> list[Event]:
         """A channel takes one event in each cycle. Only a TTL lets a later one replace it."""
         kept: dict[tuple[int, int], Event] = {}
         for event in events:
-            time_mu, channel = start_mu + event[0], event[1]
+            time_mu, channel = event[:2]
             rival = kept.get((channel, time_mu >> 3))
             if not rival or (
                 isinstance(self.wiring.ports[channel], Ttl) and rival[:3] == event[:3]
             ):
                 kept[channel, time_mu >> 3] = event
             else:
-                cause = f" with its event at {start_mu + rival[0]} mu, in the same 8 ns cycle"
+                cause = f" with its event at {rival[0]} mu, in the same 8 ns cycle"
                 self._report("collision", time_mu, channel, cause)
         return list(kept.values())
 

@@ -22,7 +22,7 @@ class BenchState:
     epoch: float
     counter_mu: int
     position: float | None
-    chips: str  # JSON, by device
+    chips: dict[str, dict[str, Any]]
     dma_holds_bus: bool = False
     format_version: int = FORMAT_VERSION
 
@@ -54,22 +54,20 @@ class StateFile:
         return saved
 
     def _read(self, given: Any) -> BenchState:
-        chips, names = json.loads(given["chips"]), list(self._states)
+        chips, names = given["chips"], list(self._states)
         if given["format_version"] == 1:
             kinds = {name: type(state).__name__ for name, state in self._states.items()}
             names = [name for name in names if kinds[name] in _FIRST_KINDS]
             fits = given.pop("devices") == [kinds[name] for name in names]
-            chips = dict(zip(names, chips, strict=True)) if fits else {}
+            chips = dict(zip(names, json.loads(chips), strict=True)) if fits else {}
         elif given["format_version"] != FORMAT_VERSION:
             raise ValueError
         if set(chips) != set(names):
             raise self._refusal("holds the state of another crate")
-        whole = {
-            name: {**vars(state), **chips.get(name, {})} for name, state in self._states.items()
-        }
+        chips = {name: dict(values) for name, values in chips.items()}
         position = given["position"] and float(given["position"])
         clock = float(given["epoch"]), int(given["counter_mu"])
-        return BenchState(*clock, position, json.dumps(whole), bool(given.get("dma_holds_bus")))
+        return BenchState(*clock, position, chips, bool(given.get("dma_holds_bus")))
 
     def _refusal(self, cause: str) -> BenchError:
         return BenchError(f"{self.path} {cause}; delete it to start the bench afresh")

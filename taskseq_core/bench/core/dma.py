@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from taskseq_core.bench.chips.spi import Spi
 from taskseq_core.bench.chips.ttl import SENSITIVITY, Counter, Ttl
-from taskseq_core.bench.crate import Event, Stretch
+from taskseq_core.bench.crate import Stretch
 from taskseq_core.bench.physics.detectors import SEND_COUNT
 from taskseq_core.bench.wiring import Wiring
 
@@ -25,9 +25,6 @@ class Trace:
     stretches: list[tuple[int, Stretch]]
     # For a start's offset in the cycle and its slack, on empty lanes: how long the CPU is held.
     holds: dict[tuple[int, int], int] = field(default_factory=dict)
-
-    def at(self, start_mu: int) -> list[Event]:
-        return _events(self.rows, start_mu)
 
 
 class Traces:
@@ -83,9 +80,11 @@ class Traces:
         rows = rows[np.argsort(rows[:, 0], kind="stable")]
         times, channels, addresses, data = rows.T
         closing, serial = np.zeros((2, len(rows)), bool)
-        for channel in np.unique(channels).tolist():
+        crowded = False
+        for channel in set(channels.tolist()):
             own = channels == channel
-            port = self._wiring.port(channel, int(times[own.argmax()]))
+            port = self._wiring.port(channel, int((own_times := times[own])[0]))
+            crowded |= bool((own_times[1:] - own_times[:-1] < 8).any())
             if isinstance(port, Counter):
                 closing |= own & (data & SEND_COUNT != 0)
             elif isinstance(port, Ttl):
@@ -103,8 +102,6 @@ class Traces:
                 gaps = np.diff(times[first : first + 33]) * ~serial[first : first + 32]
                 cuts += [first + 1 + int(gaps.argmax())] * bool(gaps.max() >= 16)
         starts = [(int(times[first]), rows[first:end]) for first, end in pairwise(sorted(cuts))]
-        return [(start_mu, Stretch(_events(part, -start_mu))) for start_mu, part in starts]
-
-
-def _events(rows: NDArray[np.int64], shift_mu: int) -> list[Event]:
-    return list(zip((rows[:, 0] + shift_mu).tolist(), *rows.T[1:].tolist(), strict=True))
+        return [
+            (start_mu, Stretch(part - (start_mu, 0, 0, 0), crowded)) for start_mu, part in starts
+        ]

@@ -79,7 +79,7 @@ class Interpreter:
         elif info.core_name or info.portable:
             target = instrument(info.function, self._hooks)
             if function.__qualname__ == "AD9910.write64":
-                target = self._slowed(target)
+                target = self._profile_write(target)
         else:
             target = self._rpc(function, "async" in info.flags)
         self._targets[function] = target
@@ -91,11 +91,22 @@ class Interpreter:
 
         return self._machine.syscall(name) or refuse
 
-    def _slowed(self, write: Function) -> Function:
-        def call(*arguments: Any, **keywords: Any) -> None:
-            if self._rtio.traces.recording is None:
-                self._rtio.spend(costs.WRITE_MU)
-            write(*arguments, **keywords)
+    def _profile_write(self, write: Function) -> Function:
+        """The driver's write64, which is most of a recorded train, and of a live pulse's cost.
+
+        In a recording, the driver runs once for each register, with words that stand out. After
+        that, its events are copied with the real words in their place.
+        """
+        rtio, patterns = self._rtio, {}
+
+        def call(dds: Any, addr: int, data_high: int, data_low: int) -> None:
+            if rtio.traces.recording is None:
+                rtio.spend(costs.WRITE_MU)
+                write(dds, addr, data_high, data_low)
+                return
+            if (key := (dds.bus.channel, dds.chip_select, addr)) not in patterns:
+                patterns[key] = rtio.pattern(lambda *words: write(dds, addr, *words))
+            rtio.repeat(patterns[key], data_high, data_low)
 
         return call
 

@@ -1,5 +1,6 @@
 """The core device and all that hangs on it, for whatever runs the kernels."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -83,9 +84,13 @@ class Machine:
         self._faults.connect(self.rtio.counter_mu, linked)
         self.kernels_run += 1
         self._started = (time.monotonic(), self.rtio.counter_mu)
+        # A trace is so many small tuples that the collector would take a tenth of the time.
+        thresholds = gc.get_threshold()
+        gc.set_threshold(100_000 if thresholds[0] else 0)
         try:
             yield
         finally:
+            gc.set_threshold(*thresholds)
             self._started = None
             self.rtio.end_kernel()
             self.crate.abandon_frames(everywhere=self._faults.cut_frame)
@@ -137,7 +142,7 @@ class Machine:
 
     def _save(self) -> None:
         if self._file:
-            lab = (self.optics.scene.position, self.crate.snapshot(), self.rtio.dma_holds_bus)
+            lab = (self.optics.scene.position, self.crate.values(), self.rtio.dma_holds_bus)
             self._file.save(BenchState(self._epoch, self.rtio.counter_mu, *lab))
 
     def _load(self) -> None:

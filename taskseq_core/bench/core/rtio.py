@@ -4,23 +4,35 @@
 moves on by the cost of each thing that the CPU does.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from artiq.coredevice.exceptions import RTIOOverflow, RTIOUnderflow
 
 from taskseq_core.bench.chips.spi import Spi
+from taskseq_core.bench.chips.ttl import Ttl
 from taskseq_core.bench.core import costs
 from taskseq_core.bench.core.dma import Trace, Traces
 from taskseq_core.bench.core.faults import CoreFaults
 from taskseq_core.bench.core.lanes import Lanes
 from taskseq_core.bench.core.schedule import Schedule
-from taskseq_core.bench.crate import Complaint, Crate, Event
+from taskseq_core.bench.crate import Complaint, Crate, Event, events_of
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.physics.optics import Optics
 
 _INPUT_DEPTH, _SPI_DEPTH = 64, 4
 _MAX_HOLDS = 64
 _BACKLOG = 4096  # events that may wait before those in the past are carried out
+_MARKS = (0x1234_5678, 0x2345_6789)
+
+
+class Pattern(NamedTuple):
+    """Events as a recording holds them, and the places in it of two words of data."""
+
+    numbers: list[int]
+    duration_mu: int
+    first: int
+    second: int
 
 
 class Rtio:
@@ -47,7 +59,7 @@ class Rtio:
     def logged(self) -> Iterator[Event]:
         """The events of `log`, with each playback written out."""
         for entry in self.log or ():
-            yield from entry[1].at(entry[0]) if len(entry) == 2 else [entry]
+            yield from events_of(entry[1].rows, entry[0]) if len(entry) == 2 else [entry]
 
     def now_mu(self) -> int:
         return self.cursor_mu
@@ -101,6 +113,26 @@ class Rtio:
         if self._lanes.dropped == dropped:
             self._queue((time_mu, channel, int(target) & 0xFF, int(data) & 0xFFFFFFFF))
 
+    def pattern(self, write: Callable[[int, int], None]) -> Pattern:
+        """While recording: learn the events that `write` sends for two words, and undo them."""
+        saved = self.cursor_mu, self.counter_mu, self.traces.recording
+        self.cursor_mu, self.traces.recording = 0, (numbers := [])
+        write(*_MARKS)
+        pattern = Pattern(numbers, self.cursor_mu, *map(numbers.index, _MARKS))
+        self.cursor_mu, self.counter_mu, self.traces.recording = saved
+        return pattern
+
+    def repeat(self, pattern: Pattern, first: int, second: int) -> None:
+        """Record those events, for these two words."""
+        numbers, start_mu = pattern.numbers.copy(), self.cursor_mu
+        for place in range(0, len(numbers), 3):
+            numbers[place] += start_mu
+        numbers[pattern.first] = int(first) & 0xFFFFFFFF
+        numbers[pattern.second] = int(second) & 0xFFFFFFFF
+        self.traces.recording += numbers  # type: ignore[operator]
+        self.cursor_mu += pattern.duration_mu
+        self.counter_mu += len(numbers) // 3 * costs.RECORD_MU
+
     def dma_playback(self, start_mu: int, pointer: int, distributed: bool = False) -> None:
         trace, start_mu = self.traces.at(pointer), int(start_mu)
         if not trace.stretches:
@@ -138,7 +170,7 @@ class Rtio:
         if self.dma_holds_bus:
             return 0, 0
         fifo, schedule = self._fifos[channel], self.schedule
-        if len(schedule) > _INPUT_DEPTH:
+        if len(schedule.heap) > _INPUT_DEPTH:
             schedule.catch_up(self.counter_mu)
         while not fifo:
             next_mu = schedule.next_end_mu()
@@ -151,9 +183,10 @@ class Rtio:
                     "wait for ever for an input that nothing sends"
                 )
             schedule.run_until(max(next_mu, schedule.done_mu + 1))
-        if self.counter_mu > schedule.done_mu:
-            schedule.run_until(self.counter_mu)
-        depth = _SPI_DEPTH if type(self._wiring.ports.get(channel)) is Spi else _INPUT_DEPTH
+        kind = type(self._wiring.ports.get(channel))
+        if self.counter_mu > schedule.done_mu and kind in (Spi, Ttl):
+            schedule.run_until(self.counter_mu)  # more may have come in than the FIFO holds
+        depth = _SPI_DEPTH if kind is Spi else _INPUT_DEPTH
         if len(fifo) > depth and fifo[depth][0] <= self.counter_mu:
             while len(fifo) > depth and fifo[depth][0] <= self.counter_mu:
                 del fifo[depth]
@@ -197,7 +230,7 @@ class Rtio:
                 f"event at {time_mu} mu: the bench does not model reacting to a photon before its "
                 "gate has closed"
             )
-        if len(self.schedule) > _BACKLOG:
+        if len(self.schedule.heap) > _BACKLOG:
             self.schedule.catch_up(self.counter_mu)
         if self._unlaned:
             # The lanes were spared a replayed trace. They need it only if it is still playing.
@@ -218,7 +251,7 @@ class Rtio:
         self.counter_mu, late = self._lanes.accept(events, self.counter_mu, costs.PLAYBACK_EVENT_MU)
         if late is not None:
             # The events before the late one are already in the lanes, and do play.
-            *early, (time_mu, channel, _, _) = trace.at(start_mu)[: late + 1]
+            *early, (time_mu, channel, _, _) = events_of(trace.rows[: late + 1], start_mu)
             for event in early:
                 self._queue(event)
             raise self._underflow(time_mu, channel)

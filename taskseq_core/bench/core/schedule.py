@@ -3,7 +3,7 @@
 import heapq
 from itertools import count
 
-from taskseq_core.bench.crate import Crate, Event, Stretch
+from taskseq_core.bench.crate import Crate, Event, Stretch, events_of
 from taskseq_core.bench.physics.optics import Optics
 
 
@@ -18,28 +18,25 @@ class Schedule:
         self._crate = crate
         self._optics = optics
         # Time, then the order of submission, of the item and within it.
-        self._heap: list[tuple[int, int, int, Event | Stretch]] = []
+        self.heap: list[tuple[int, int, int, Event | Stretch]] = []
         self._order = count()
 
-    def __len__(self) -> int:
-        return len(self._heap)
-
     def add(self, start_mu: int, item: Event | Stretch) -> None:
-        heapq.heappush(self._heap, (start_mu, next(self._order), 0, item))
+        heapq.heappush(self.heap, (start_mu, next(self._order), 0, item))
 
     def drop_all(self) -> None:
-        self._heap.clear()
+        self.heap.clear()
 
     def next_end_mu(self) -> int | None:
         """When the next thing that is due to happen is over; None if there is nothing."""
-        if self._heap:
-            start_mu, _, _, item = self._heap[0]
+        if self.heap:
+            start_mu, _, _, item = self.heap[0]
             return start_mu + (item.last_mu if isinstance(item, Stretch) else 0)
         return min((change[0] for change in self._optics.pending), default=None)
 
     def catch_up(self, time_mu: int) -> None:
         """Carry out what lies before `time_mu`, short of cutting a stretch in two."""
-        for start_mu, _, _, item in self._heap:
+        for start_mu, _, _, item in self.heap:
             if isinstance(item, Stretch) and start_mu + item.last_mu >= time_mu - 8:
                 time_mu = min(time_mu, start_mu)
         self.run_until(time_mu - 8)
@@ -50,7 +47,7 @@ class Schedule:
         if time_mu <= self.done_mu:
             return
         self.done_mu = time_mu
-        heap = self._heap
+        heap = self.heap
         events: list[Event] = []
         while heap and heap[0][0] <= time_mu:
             start_mu, order, _, item = heapq.heappop(heap)
@@ -63,7 +60,7 @@ class Schedule:
                 or (heap and heap[0][0] <= end_mu)
                 or (events and events[-1][0] | 7 >= start_mu)
             ):
-                for place, event in enumerate(item.at(start_mu)):
+                for place, event in enumerate(events_of(item.rows, start_mu)):
                     heapq.heappush(heap, (event[0], order, place, event))
                 continue
             if events:

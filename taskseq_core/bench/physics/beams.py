@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,6 +40,7 @@ class Beams:
         self._truth, self._shot, self._chain = truth, shot, chain
         self._crosstalk = np.array(truth.crosstalk or np.eye(chain.ions))
         self._offsets = np.array(truth.qubit_offsets or [0.0] * chain.ions)
+        self._drive, self.lines = lru_cache(256)(self._drive), lru_cache(4)(self.lines)  # type: ignore[method-assign]
         self._full_rf = _field(round(truth.amplitude * 0x3FFF) / 0x3FFF, truth.attenuation)
 
     def lines(self, hours: float) -> tuple[float, ...]:
@@ -70,23 +72,35 @@ class Beams:
         hours: float,
     ) -> Drive:
         """The light of an addressing channel, with the electrodes holding the chain there."""
+        own, aim = (
+            (_field(rf[beam].amplitude, decibels[beam]), rf[beam].step)
+            for beam in (channel, self.deflector)
+        )
+        return self._drive(channel, *own, *aim, position, hours)
+
+    def _drive(
+        self,
+        channel: int,
+        level: float,
+        step: int,
+        aiming_level: float,
+        aiming_step: int,
+        position: float,
+        hours: float,
+    ) -> Drive:
         truth, chain = self._truth, self._chain
         off_axis = position - truth.beam_centre - np.array(chain.positions or [0.0] * chain.ions)
         fields = np.exp(-((off_axis * math.sin(truth.beam_angle) / truth.beam_waist) ** 2))
         # Each pass through the AOM multiplies the optical field by the RF amplitude.
-        level = _field(rf[channel].amplitude, decibels[channel]) / self._full_rf
-        fields *= level ** abs(truth.aom_order)
+        fields *= (level / self._full_rf) ** abs(truth.aom_order)
         if chain.positions:
             ion = int(np.argmin(abs(off_axis)))
         elif deflector := chain.deflector:
-            tone = rf[self.deflector]
-            misses = abs(tone.step * HZ_PER_STEP - np.array(deflector.tones))
+            misses = abs(aiming_step * HZ_PER_STEP - np.array(deflector.tones))
             ion = int(np.argmin(misses))
             spacing = min(np.diff(sorted(deflector.tones)), default=1e6)
-            fields *= math.exp(-((2 * misses[ion] / spacing) ** 2)) * _field(
-                tone.amplitude / deflector.amplitude,
-                decibels[self.deflector] - round(2 * deflector.attenuation) / 2,
-            )
+            full = _field(deflector.amplitude, round(2 * deflector.attenuation) / 2)
+            fields *= math.exp(-((2 * misses[ion] / spacing) ** 2)) * aiming_level / full
         else:
             ion = chain.channels.index(self.channels[channel])
         if truth.crosstalk or not chain.positions:
@@ -95,7 +109,7 @@ class Beams:
         pi_time = truth.pi_time * ratio * (1 + truth.pi_time_drift * hours)
         return Drive(
             ion,
-            math.tau * truth.aom_order * (rf[channel].step - self.reference) * HZ_PER_STEP,
+            math.tau * truth.aom_order * (step - self.reference) * HZ_PER_STEP,
             tuple((fields * math.pi / pi_time).tolist()),
             self.lines(hours),
             tuple((math.tau * truth.light_shift * fields**2).tolist()),

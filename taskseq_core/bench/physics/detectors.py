@@ -31,6 +31,8 @@ class Detectors:
         self.places: dict[int, int] = {}  # of the ion that each RTIO channel's PMT looks at
         self._truth = truth
         self._generator = generator
+        shares = enumerate([truth.readout_leak, 1.0, truth.readout_leak])
+        self._rates = [(place, truth.bright_rate * share) for place, share in shares if share]
         self._gates: dict[Hashable, _Gate] = {}
         self._counts: defaultdict[int, int] = defaultdict(int)
         self._lit_mu, self._strength = 0, 0.0
@@ -60,7 +62,9 @@ class Detectors:
     def configure_counter(self, time_mu: int, value: tuple[int, int]) -> None:
         """Obey an EdgeCounter's configuration word: `value` is (channel, word)."""
         channel, word = value
-        count = self._counts[channel] + self.close(time_mu, channel)
+        count = self._counts[channel]
+        if channel in self._gates:
+            count += self.close(time_mu, channel)
         if word & SEND_COUNT:
             self.fifos[channel].append((time_mu, count))
         self._counts[channel] = 0 if word & _RESET_COUNT else count
@@ -86,15 +90,17 @@ class Detectors:
 
     def _collect(self, name: Hashable, gate: _Gate, until_mu: int) -> None:
         truth, lit_mu = self._truth, self._lit_mu
-        first, last = max(gate.since_mu - lit_mu, 0) * 1e-9, (until_mu - lit_mu) * 1e-9
+        first = (gate.since_mu - lit_mu) * 1e-9 if gate.since_mu > lit_mu else 0.0
+        last = (until_mu - lit_mu) * 1e-9
         if last <= first:
             return
-        left, own, right = self._shining[gate.place : gate.place + 3]
         sources = [(first, last, truth.background_rate)]
-        for spans, share in ((own, 1.0), (left, truth.readout_leak), (right, truth.readout_leak)):
-            for start, end in spans:
+        for place, rate in self._rates:
+            for start, end in self._shining[gate.place + place]:
                 if start < last and end > first:
-                    sources.append((max(start, first), min(end, last), truth.bright_rate * share))
+                    sources.append(
+                        (start if start > first else first, end if end < last else last, rate)
+                    )
         if not gate.stamps:
             for start, end, rate in sources:
                 gate.mean += (end - start) * rate * self._strength

@@ -16,6 +16,7 @@ from taskseq_core.bench.truth import Truth
 
 SPECTATOR = 2
 _AMPLITUDES = ((1, 0), (0, 1), (0, 0))
+_LEAST_EXPOSURE = 1e-4
 
 Spans = Sequence[tuple[float, float]]
 
@@ -33,6 +34,7 @@ class Ions:
         self.noiseless = not (truth.linewidth or truth.amplitude_noise or truth.lamb_dicke)
         self._truth = truth
         self._decay_rate = decay_rate
+        self._exposure = 0.0
         self._levels = [0] * count
         self.amplitudes: list[tuple[complex, complex]] = []  # not normalised; or else `_levels`
         # Drawn ahead, so that all the trains of a shot agree on them.
@@ -54,14 +56,14 @@ class Ions:
         self, propagators: Sequence[Sequence[complex]], phase: float, duration: float
     ) -> None:
         """Apply each ion's (a, b), with `phase` added to that of all the light."""
-        self._decay(duration / 2)
+        self._age(duration / 2)
         turn = cmath.rect(1, phase)
         before = self.amplitudes or [_AMPLITUDES[level] for level in self._levels]
         self.amplitudes = [
             (a * zero - (b * turn).conjugate() * one, b * turn * zero + a.conjugate() * one)
             for (a, b), (zero, one) in zip(propagators, before, strict=True)
         ]
-        self._decay(duration / 2)
+        self._age(duration / 2)
 
     def wait(self, lines: Sequence[float], duration: float) -> None:
         """Spend time in the dark, with resonances that are `lines` rad/s above the reference."""
@@ -71,7 +73,7 @@ class Ions:
                 (zero, one * cmath.rect(1, walk + line * duration))
                 for (zero, one), line in zip(self.amplitudes, lines, strict=True)
             ]
-        self._decay(duration)
+        self._age(duration)
 
     def mix(self, chances: Sequence[Sequence[Sequence[float]]]) -> None:
         """Jump between levels. By ion and level: the chance of ending in 0, and in 0 or 1."""
@@ -112,10 +114,13 @@ class Ions:
             self.shot += 1
         return self._levels
 
-    def _decay(self, duration: float) -> None:
-        if not self._decay_rate or not (self.amplitudes or 1 in self._levels):
+    def _age(self, duration: float) -> None:
+        """Let level 1 decay, once the chance has added up to enough to matter."""
+        self._exposure += self._decay_rate * duration
+        if self._exposure < _LEAST_EXPOSURE:
             return
-        chance, random = -math.expm1(-self._decay_rate * duration), self.random.random
+        chance, random = -math.expm1(-self._exposure), self.random.random
+        self._exposure = 0.0
         if not self.amplitudes:
             self._levels = [0 if at == 1 and random() < chance else at for at in self._levels]
         left = math.sqrt(1 - chance)

@@ -8,7 +8,7 @@ import logging
 import math
 from bisect import bisect_right
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -18,7 +18,7 @@ from taskseq_core.bench.physics import trap
 from taskseq_core.bench.physics.beams import Beams, Rf
 from taskseq_core.bench.physics.detectors import Detectors
 from taskseq_core.bench.physics.ions import Ions, Spans
-from taskseq_core.bench.physics.planner import Change, Planner, Scene, Script
+from taskseq_core.bench.physics.planner import Change, Planner, Script, scene
 from taskseq_core.bench.physics.pulses import TURN, Piece, Train
 from taskseq_core.bench.physics.species import Species
 from taskseq_core.bench.truth import Faults, Truth
@@ -33,10 +33,10 @@ _time_of = itemgetter(0)
 
 
 class Conditions(NamedTuple):
-    """What changes seldom. `shining` has the chain's places, and one more beyond each end."""
+    """What changes seldom. Places count from the one before the first ion's."""
 
     hours: float
-    shining: tuple[bool, ...]
+    empty: list[int]  # the places at which no ion shines
 
 
 @dataclass(eq=False)
@@ -80,7 +80,7 @@ class Optics:
         """Forget what the chips have said: they are about to say it all again."""
         count, voltages = self.beams.count, tuple(trap.well_voltages(0.0).tolist())
         beams = ((0,) * count, (Rf(),) * count, (0.0,) * count)
-        self.scene = Scene(*beams, voltages, position, self._truth.doppler_phonons, frozenset())
+        self.scene = scene(*beams, voltages, position, self._truth.doppler_phonons, frozenset())
         self.time_mu = time_mu
         self.pending: list[Change] = []
         self.detectors.reset()
@@ -101,7 +101,7 @@ class Optics:
     def close_gates(self) -> None:
         """The RTIO system is reset."""
         self.detectors.reset()
-        self.scene = self.scene._replace(watching=frozenset())
+        self.scene = replace(self.scene, watching=frozenset())
 
     def advance(self, until_mu: int) -> None:
         """Let time pass."""
@@ -166,9 +166,8 @@ class Optics:
         duration = (end_mu - begin_mu) * 1e-9
         always: Spans = [(0.0, duration)]
         spans = [always, *self.ions.blink(self.species.dark_level, rates, duration), always]
-        for place, shines in enumerate(self.conditions.shining):
-            if not (shines and trapped):
-                spans[place] = ()
+        for place in self.conditions.empty if trapped else range(len(spans)):
+            spans[place] = ()
         self.detectors.light_on(start_mu + begin_mu, strength, spans)
         for time_mu, function, value in signals:
             function(start_mu + time_mu, value)
@@ -213,9 +212,8 @@ class Optics:
             if span[0] <= now_mu < span[1]:
                 dark |= set(ions)
                 shift += places
-        held = [place - shift for place in range(-1, self.count + 1)]
-        shining = tuple(0 <= ion < self.count and ion not in dark for ion in held)
-        self.conditions = Conditions(hours, shining)
+        held = {ion + 1 + shift for ion in range(self.count) if ion not in dark}
+        self.conditions = Conditions(hours, [p for p in range(self.count + 2) if p not in held])
         self._fault_mu = min(edges)
         self._stale_mu = min(self._fault_mu, (now_mu // _SECOND_MU + 1) * _SECOND_MU)
 

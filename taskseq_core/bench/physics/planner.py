@@ -7,9 +7,9 @@ it can be played for shot after shot.
 import math
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -29,8 +29,12 @@ _LONGEST_GAP_MU = 100_000  # within a train, in which an ion decays only at the 
 _BEAT_STEP, _MAX_BEAT_STEPS = 0.02, 50_000  # radians, in which two beams' fields are summed
 
 
-class Scene(NamedTuple):
-    """All that is certain at one moment. A beam is on while it has no `blockers`."""
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """All that is certain at one moment. A beam is on while it has no `blockers`.
+
+    Scenes that are alike are one object, which is quick to compare: make them with `scene`.
+    """
 
     blockers: tuple[int, ...]
     rf: tuple[Rf, ...]
@@ -39,6 +43,9 @@ class Scene(NamedTuple):
     position: float | None  # None once the electrodes have lost the ions
     phonons: float
     watching: frozenset[Hashable]  # the detectors whose gates are open
+
+
+scene = lru_cache(maxsize=1024)(Scene)
 
 
 @dataclass
@@ -54,19 +61,23 @@ class Script:
     pieces: list[Piece] = field(default_factory=list)
     gates: int = 0
     accumulators: dict[int, tuple[int | None, int, int]] = field(default_factory=dict)
-    origins: set[int | None] = field(default_factory=set)
     repeatable: bool = True
+
+    @cached_property
+    def origins(self) -> set[int | None]:
+        return {piece.origin for piece in self.pieces}
 
 
 class Planner:
     """Writes one script, from the optics as they are now. Times count from its start."""
 
     def __init__(self, optics: "Optics") -> None:
-        scene = optics.scene
+        now = optics.scene
         self._optics, self._beams, self._species = optics, optics.beams, optics.species
-        self._script = Script(scene)
-        self._blockers, self._rf, self._decibels, self._voltages = map(list, scene[:4])
-        self._position, self._phonons, self._watching = scene[4:]
+        self._script = Script(now)
+        self._blockers, self._rf = list(now.blockers), list(now.rf)
+        self._decibels, self._voltages = list(now.decibels), list(now.voltages)
+        self._position, self._phonons, self._watching = now.position, now.phonons, now.watching
         self._now_mu = self._since_mu = 0  # the light has not changed since then
         self._covered_mu = 0  # by the steps so far
         self._moved, self._watched = False, bool(self._watching)
@@ -89,7 +100,7 @@ class Planner:
         lists = map(tuple, (self._blockers, self._rf, self._decibels, self._voltages))
         # Rounded, so that one shot leaves just what the one before it left.
         phonons = float(f"{self._phonons:.4g}")
-        self._script.after = Scene(*lists, self._settled(), phonons, self._watching)  # type: ignore[call-arg, arg-type]
+        self._script.after = scene(*lists, self._settled(), phonons, self._watching)
         return self._script
 
     def block(self, value: tuple[int, int]) -> None:
@@ -142,8 +153,8 @@ class Planner:
         self._signals.append((self._now_mu, *value))
 
     def _accumulator(self, channel: int) -> tuple[int | None, int, int]:
-        unchanged = (channel, 0, self._rf[channel].step - self._beams.reference)
-        return self._script.accumulators.get(channel, unchanged)
+        changed = self._script.accumulators.get(channel)
+        return changed or (channel, 0, self._rf[channel].step - self._beams.reference)
 
     def _settled(self) -> float | None:
         if self._moved and self._position is not None:
@@ -183,9 +194,7 @@ class Planner:
     ) -> Piece:
         origin, lead, growth = self._accumulator(channel)
         lead = (lead + growth * start_mu) % TURN
-        piece = Piece(start_mu, end_mu, drive, self._rf[channel].phase, lead, origin, gate)
-        self._script.origins.add(origin)
-        return piece
+        return Piece._make((start_mu, end_mu, drive, self._rf[channel].phase, lead, origin, gate))
 
     def _add(self, piece: Piece) -> None:
         last = self._train[-1] if self._train else None
@@ -213,7 +222,7 @@ class Planner:
             self._add(self._piece(min(drives), drive, begin_mu, stop_mu, self._script.gates))
 
     def _scatter(self, lights: Lights, lit: dict[int, Drive]) -> None:
-        optics, species, drives = self._optics, self._species, list(lit.values())
+        optics, species, drives = self._optics, self._species, tuple(lit.values())
         start_mu, end_mu = self._since_mu, self._now_mu
         duration, ions = (end_mu - start_mu) * 1e-9, range(optics.count)
         self._script.gates += 1
@@ -232,7 +241,7 @@ class Planner:
                 self._jumps = np.eye(3)
             # With no addressing light, every ion fares alike.
             jumps = [
-                species.jumps(lights, drives, ion, duration, self._phonons)
+                species.jumps(lights, drives, ion, duration, self._phonons * bool(drives))
                 for ion in (ions if drives else [0])
             ]
             self._jumps = np.array(jumps) @ self._jumps

@@ -18,7 +18,7 @@ TURN = 2**32  # of a DDS's phase accumulator
 # The laser's phase walks. It is taken to jump at moments chosen at random, which on average is
 # the same as walking while each jump is small.
 _JUMP_VARIANCE, _MAX_JUMPS = 0.004, 256
-_FIRST_BATCH = 8
+_FIRST_BATCH, _FEW = 32, 16
 _MAX_ELEMENTS = 40_000  # of a batch's arrays, so that they stay in the processor's cache
 
 
@@ -128,11 +128,15 @@ class Train:
             turns[jumped] = 1
 
         # A long train has few lengths of pulse, and so needs few sines.
-        keys, index = np.unique((ends - starts) * len(self._rabis) + kinds, return_inverse=True)
-        lengths, kinds = np.divmod(keys, len(self._rabis))
+        lengths, index = ends - starts, slice(None)
+        if len(lengths) > _FEW:
+            keys, index = np.unique(lengths * len(self._rabis) + kinds, return_inverse=True)
+            lengths, kinds = np.divmod(keys, len(self._rabis))
         coupling, power = ions.fluctuations(shots, self._phonons)
         detunings = self._detunings[kinds] - self._shifts[kinds] * power
         a, b = rotation(self._rabis[kinds] * coupling, detunings, lengths[:, None, None] * 1e-9)
+        # Single precision is twice as fast, and its error is far below any noise.
+        a, b, turns = (x.astype(np.complex64 if jumps else complex) for x in (a, b, turns))
         a, b = a[index] * turns, b[index] * turns
         if jumps:
             sizes = ions.generator.normal(0, math.sqrt(variance / jumps), (jumps, 1, shots))

@@ -46,6 +46,9 @@ class Species:
         self._truth = truth
         self._hyperfine = hyperfine
         self._sideband = math.tau * truth.trap_frequency
+        # Every point of a scan asks the same of these.
+        for name in ("blinking", "jumps", "cooled"):
+            setattr(self, name, lru_cache(maxsize=1024)(getattr(self, name)))
 
     def measures(self, lights: Lights) -> bool:
         """Whether this light ends a superposition."""
@@ -66,7 +69,7 @@ class Species:
     ) -> NDArray[np.float64]:
         """The chances of where an ion is after this light."""
         if not drives or self.measures(lights):
-            return _after(self._rates(lights, drives, ion).tobytes(), duration)
+            return _after(self._rates(lights, drives, ion), duration)
         flip = pumped = cooled = 0.0
         for drive in drives:
             rabi, detuning = abs(drive.rabis[ion]), drive.detuning(ion)
@@ -149,10 +152,8 @@ def _relax(value: float, limit: float, exponent: float) -> float:
     return limit + (value - limit) * math.exp(-exponent)
 
 
-@lru_cache(maxsize=1024)
-def _after(packed_rates: bytes, duration: float) -> NDArray[np.float64]:
+def _after(rates: NDArray[np.float64], duration: float) -> NDArray[np.float64]:
     from scipy.linalg import expm
 
-    rates = np.frombuffer(packed_rates).reshape(3, 3)
     chances = expm((rates - np.diag(rates.sum(axis=0))) * duration)
     return chances / chances.sum(axis=0)

@@ -90,6 +90,7 @@ def test_a_satellite_is_unreachable_for_a_while():
 @pytest.mark.parametrize(("idle", "noticed"), [(None, 7875), (10, 685)])
 def test_a_silent_drop_is_noticed_when_the_keep_alive_gives_up(idle, noticed):
     bench = Bench(faults=Faults(silent_disconnects=[(0.5, 1)]))
+    run_kernel(bench, cool)
     if idle:
         bench.core.comm.open()
         bench.core.comm.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, idle)

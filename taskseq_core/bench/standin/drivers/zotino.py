@@ -4,7 +4,7 @@ from typing import Any
 
 from taskseq_core.bench.standin.drivers.spi2 import SPI_END, SPI_INPUT
 from taskseq_core.bench.standin.drivers.ttl import Driver
-from taskseq_core.bench.standin.language import delay_mu, kernel
+from taskseq_core.bench.standin.language import delay_mu, kernel, portable
 
 __all__ = ["AD53XX_READ_OFS0", "AD53XX_READ_OFS1", "SPI_AD53XX_CONFIG", "Zotino"]
 
@@ -12,6 +12,12 @@ SPI_AD53XX_CONFIG = 0x20 | SPI_END
 AD53XX_READ_OFS0, AD53XX_READ_OFS1 = 0x102 << 7, 0x103 << 7
 _DATA, _OFFSET0, _OFFSET1, _READ = 0xC0_0000, 0x02_0000, 0x03_0000, 0x05_0000
 _FIRST_ADDRESS = 8
+
+
+class _NoLine:
+    @portable
+    def on(self) -> None:
+        """It is not wired."""
 
 
 class Zotino(Driver):
@@ -23,8 +29,7 @@ class Zotino(Driver):
         self.bus, self.ldac = dmgr.get(spi_device), dmgr.get(ldac_device)
         self.core = self.bus.core
         self.div_write = div_write
-        if "clr_device" in others:
-            self.clr = dmgr.get(others["clr_device"])
+        self.clr = dmgr.get(others["clr_device"]) if others.get("clr_device") else _NoLine()
 
     @kernel
     def init(self) -> None:
