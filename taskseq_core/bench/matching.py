@@ -41,18 +41,12 @@ def matching_truth(db: roles.DeviceDb) -> Truth:
         order = given["aom_order"]
         values["frequency"] -= given["light_shift"] / order
         if "bright_counts" in given:
-            dark, time = given.get("dark_counts", 1.0), given.get("detection_time", 1e-3)
+            counted = [_value(step.duration) for step in flattened(shot.steps.get("detect", ()))]
+            time = (counted and counted[-1]) or given.get("detection_time", 1e-3)
+            dark = given.get("dark_counts", 1.0)
             values["bright_rate"] = (given["bright_counts"] - dark) / time
             values["background_rate"] = dark / time
-        pulses = [step for step in flattened(shot.steps.get("prepare", ())) if step.qubit]
-        if not pulses and shot.steps:
-            values["lamb_dicke"] /= 10  # a lab that cools no further than Doppler has no need to
-        for step in pulses:
-            offset = step.qubit and _value(step.qubit.offset)
-            if offset and "pump" in step.name.lower():
-                values["pump_offset"] = offset
-            elif offset and offset < 0:
-                values["trap_frequency"] = -offset
+        values |= _preparation(shot, given["frequency"], order)
         if chain.ions > 1:
             rf = np.array([ion["amplitude"] * 10 ** (-ion["attenuation"] / 20) for ion in ions])
             ratios = np.array([ion["pi_time"] for ion in ions]) * rf ** abs(order)
@@ -90,6 +84,28 @@ def fitted(truth: Truth, db: roles.DeviceDb) -> Truth:
             tones[name] = (_value(tone.frequency), _value(tone.amplitude), _value(tone.attenuation))
     known = {name: tone for name, tone in tones.items() if tone != (None,) * 3}
     return replace(truth, beam_tones={**known, **truth.beam_tones})
+
+
+def _preparation(shot: Shot, frequency: float, order: int) -> dict[str, float]:
+    """The pumping line and the trap frequency that the qubit laser's steps seem to be meant for."""
+    steps = [step for step in flattened(shot.steps.get("prepare", ())) if step.qubit]
+    if shot.steps and not steps:
+        return {"lamb_dicke": Truth.lamb_dicke / 10}  # a lab that needs no sideband cooling
+    names = {}
+    for step in steps:
+        tone = step.qubit and _value(step.qubit.frequency)
+        if (
+            offset := order * (tone - frequency)
+            if tone
+            else step.qubit and _value(step.qubit.offset)
+        ):
+            names[offset] = step.name.lower()
+    pumping = [offset for offset, name in names.items() if "pump" in name]
+    if not pumping and all(beam.light != "pump" for beam in shot.beams.values()):
+        pumping = [offset for offset, name in names.items() if "cool" not in name]
+    found = {"pump_offset": max(pumping, key=abs)} if pumping else {}
+    red = [-offset for offset in names if offset < 0 and offset not in found.values()]
+    return found | ({"trap_frequency": min(red)} if red else {})
 
 
 def _value(number: Number | None) -> float | None:

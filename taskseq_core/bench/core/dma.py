@@ -1,5 +1,6 @@
 """DMA traces: recorded events, cut into the stretches that the crate replays."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
 
@@ -9,7 +10,7 @@ from numpy.typing import NDArray
 
 from taskseq_core.bench.chips.spi import Spi
 from taskseq_core.bench.chips.ttl import SENSITIVITY, Counter, Ttl
-from taskseq_core.bench.crate import Stretch
+from taskseq_core.bench.crate import Event, Stretch, events_of
 from taskseq_core.bench.physics.detectors import SEND_COUNT
 from taskseq_core.bench.wiring import Wiring
 
@@ -25,6 +26,9 @@ class Trace:
     stretches: list[tuple[int, Stretch]]
     # For a start's offset in the cycle and its slack, on empty lanes: how long the CPU is held.
     holds: dict[tuple[int, int], int] = field(default_factory=dict)
+
+    def at(self, start_mu: int) -> Iterator[Event]:
+        return events_of(self.rows, start_mu)
 
 
 class Traces:

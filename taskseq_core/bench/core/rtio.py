@@ -5,6 +5,7 @@ moves on by the cost of each thing that the CPU does.
 """
 
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple
 
 from artiq.coredevice.exceptions import RTIOOverflow, RTIOUnderflow
@@ -16,7 +17,7 @@ from taskseq_core.bench.core.dma import Trace, Traces
 from taskseq_core.bench.core.faults import CoreFaults
 from taskseq_core.bench.core.lanes import Lanes
 from taskseq_core.bench.core.schedule import Schedule
-from taskseq_core.bench.crate import Complaint, Crate, Event, events_of
+from taskseq_core.bench.crate import Complaint, Crate, Event
 from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.physics.optics import Optics
 
@@ -59,7 +60,7 @@ class Rtio:
     def logged(self) -> Iterator[Event]:
         """The events of `log`, with each playback written out."""
         for entry in self.log or ():
-            yield from events_of(entry[1].rows, entry[0]) if len(entry) == 2 else [entry]
+            yield from entry[1].at(entry[0]) if len(entry) == 2 else [entry]
 
     def now_mu(self) -> int:
         return self.cursor_mu
@@ -251,7 +252,7 @@ class Rtio:
         self.counter_mu, late = self._lanes.accept(events, self.counter_mu, costs.PLAYBACK_EVENT_MU)
         if late is not None:
             # The events before the late one are already in the lanes, and do play.
-            *early, (time_mu, channel, _, _) = events_of(trace.rows[: late + 1], start_mu)
+            *early, (time_mu, channel, _, _) = islice(trace.at(start_mu), late + 1)
             for event in early:
                 self._queue(event)
             raise self._underflow(time_mu, channel)

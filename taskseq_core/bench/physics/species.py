@@ -25,6 +25,7 @@ _PUMPING = 3e5  # into 0
 _DOPPLER_COOLING = 4e3
 _SIDEBAND_COOLING = 4e3  # on the red sideband, at the full Rabi frequency
 _SIDEBAND_WIDTH = math.tau * 100e3
+_FAR = 1.5  # trap frequencies from the qubit's line
 _QUANTA = np.arange(256)
 
 
@@ -55,9 +56,10 @@ class Species:
         return any(lights[:3] if self._hyperfine else lights)
 
     def prepares(self, drive: Drive) -> bool:
-        """Whether the qubit laser is on the red sideband or the pumping line, and not the qubit."""
-        detuning, reach = drive.detuning(drive.ion), self._sideband / 10
-        return min(abs(detuning + self._sideband), abs(self._off_pumping(detuning))) < reach
+        """Whether the qubit laser is on the red sideband, or another line than the qubit's."""
+        detuning = drive.detuning(drive.ion)
+        miss = min(abs(detuning + self._sideband), abs(self._off_pumping(detuning)))
+        return miss < self._sideband / 10 or abs(detuning) > _FAR * self._sideband
 
     def blinking(self, lights: Lights, drives: Sequence[Drive], ion: int) -> tuple[float, float]:
         """The rates at which an ion goes dark, and bright."""
@@ -135,7 +137,7 @@ class Species:
         """How far the qubit laser is from the line that lifts the spectator."""
         if self._truth.pump_offset is not None:
             return detuning - math.tau * self._truth.pump_offset
-        return 0.0 if abs(detuning) > 1.5 * self._sideband else 1e15
+        return 0.0 if abs(detuning) > _FAR * self._sideband else 1e15
 
     def _sideband_flop(self, drive: Drive, ion: int, duration: float, phonons: float) -> float:
         rabis = abs(drive.rabis[ion]) * self._truth.lamb_dicke * np.sqrt(_QUANTA)

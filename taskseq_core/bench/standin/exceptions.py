@@ -1,10 +1,14 @@
 """What the RTIO system raises."""
 
-__all__ = ["DMAError", "RTIODestinationUnreachable", "RTIOOverflow", "RTIOUnderflow"]
+__all__ = ["DMAError", "I2CError", "RTIODestinationUnreachable", "RTIOOverflow", "RTIOUnderflow"]
 
 
 class DMAError(Exception):
     """A DMA trace is missing, or its handle is stale."""
+
+
+class I2CError(Exception):
+    """There is no such I2C bus."""
 
 
 class RTIOUnderflow(Exception):
