@@ -3,7 +3,7 @@
 import math
 from typing import ClassVar
 
-from artiq.experiment import TFloat, TInt32, TNone, TStr, kernel
+from artiq.experiment import TFloat, TInt32, TNone, kernel
 from ndscan.experiment import FloatParam, Fragment, IntParam, StringParam
 
 from taskseq_core.config import roles
@@ -21,7 +21,7 @@ _MAX_WORDS = 4096  # some 400 pulses
 class GateFragment(Fragment):
     """A gate whose `family`, `angle`, `phase`, `epsilon` and `ion` are parameters. Call `play`.
 
-    When one of them changes, the running kernel asks the host for the new gate's words.
+    When a number changes, the running kernel asks the host for the new gate's words.
     """
 
     # The gates of one experiment share a channel's player, and so the ions' frames.
@@ -31,7 +31,10 @@ class GateFragment(Fragment):
         self.setattr_device("core")
         self._channel = channel
         in_pi = {"unit": "pi", "scale": math.pi}
-        self.setattr_param("family", StringParam, "Family, or sequence file", "'task1-tmin'")
+        # Not scannable: in a kernel scan, ndscan's text outlives the memory that it came in.
+        self.setattr_param(
+            "family", StringParam, "Family or file", "'task1-tmin'", is_scannable=False
+        )
         self.setattr_param("angle", FloatParam, "Angle", math.pi / 2, **in_pi)
         self.setattr_param("phase", FloatParam, "Phase of the axis", 0.0, **in_pi)
         self.setattr_param("epsilon", FloatParam, "Factor on every area", 1.0, min=0.0)
@@ -57,14 +60,11 @@ class GateFragment(Fragment):
         self.device_setup_subfragments()
         if (
             not self._ready
-            or self.family.changed_after_use()
             or self.angle.changed_after_use()
             or self.epsilon.changed_after_use()
             or self.ion.changed_after_use()
         ):
-            words = self._pack(
-                self.family.use(), self.angle.use(), self.epsilon.use(), self.ion.use()
-            )
+            words = self._pack(self.angle.use(), self.epsilon.use(), self.ion.use())
             for at in range(len(words)):
                 self._words[at] = words[at]
         if not self._ready:
@@ -85,8 +85,8 @@ class GateFragment(Fragment):
         self.player.go_home()
         self.device_cleanup_subfragments()
 
-    def _pack(self, family: TStr, angle: TFloat, epsilon: TFloat, ion: TInt32) -> TWords:
-        chain, ion = self.player.chain, int(ion)
+    def _pack(self, angle: TFloat, epsilon: TFloat, ion: TInt32) -> TWords:
+        chain, family, ion = self.player.chain, self.family.get(), int(ion)
         gates = resolve_sequences(
             family,
             angle,

@@ -48,13 +48,13 @@ def test_an_angle_scan_in_one_kernel_gives_the_sine_squared():
 
 @pytest.mark.parametrize(
     ("name", "values"),
-    [("phase", [0.0, 1.0, -2.5]), ("epsilon", [1.0, 0.6]), ("family", ["simple", "nb1"])],
+    [("phase", [0.0, 1.0, -2.5]), ("epsilon", [1.0, 0.6])],
 )
 def test_each_parameter_reaches_the_ion(bench, name, values):
-    scan(bench, name, values, angle=2.0)
+    scan(bench, name, values, angle=2.0, family="nb1")
     for value, received in zip(values, bench.gates(0.5), strict=True):
-        given = {"family": "task1-tmin", "phase": 0.0, "epsilon": 1.0, name: value}
-        gate = design(given["family"], angle=2.0, phase=given["phase"])
+        given = {"phase": 0.0, "epsilon": 1.0, name: value}
+        gate = design("nb1", angle=2.0, phase=given["phase"])
         assert infidelity(received, propagator(gate.scaled(0.5 * given["epsilon"]))) < 1e-5
 
 
