@@ -12,9 +12,8 @@ from artiq.experiment import EnvExperiment
 
 from taskseq_core import Sequence
 from taskseq_core.analysis import Fit, Result, fit_curve
-from taskseq_core.inputs import parse_angle
 from taskseq_core.lab import ScanExperiment
-from taskseq_core.scans import Axis, Point, Request, Scan, resolve_gates
+from taskseq_core.scans import Axis, Point, Request, Scan, parse_angle, resolve_gates
 from taskseq_core.timing import Settings
 
 

@@ -1,5 +1,6 @@
 """A module for each experiment: its arguments, points, axis, model and fit. Needs no ARTIQ."""
 
+from taskseq_core.inputs import parse_angle, parse_frequency, parse_length, parse_time
 from taskseq_core.scans.calibrations.detection import Detection
 from taskseq_core.scans.calibrations.frequency import Frequency
 from taskseq_core.scans.calibrations.latency import Latency
@@ -44,5 +45,9 @@ __all__ = [
     "Request",
     "Scan",
     "lay_out",
+    "parse_angle",
+    "parse_frequency",
+    "parse_length",
+    "parse_time",
     "resolve_gates",
 ]

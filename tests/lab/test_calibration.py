@@ -5,11 +5,13 @@ To be quick these take fewer shots than the defaults, which benchmarks/calibrati
 
 import math
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 
 from taskseq_core.analysis import crosstalk_from_scan
 from taskseq_core.bench import Faults, Truth
+from taskseq_core.runner.shipped import example_lab
 from taskseq_core.testing import Bench
 
 STORED = "taskseq_bench_settings.addressing_dds."
@@ -17,7 +19,7 @@ HIDDEN = {
     1: Truth(
         pi_time=3.6e-6,
         frequency=200.048e6,
-        phase_latency=3e-9,
+        phase_latency=-97e-9,
         rise_time=65e-9,
         bright_rate=18e3,
         background_rate=2e3,
@@ -74,6 +76,29 @@ def test_the_calibrations_find_the_hidden_values_and_task1_then_follows_theory(s
         assert_found(position.fit, "beam_centre", truth.beam_centre, 0.5e-6)
         assert_found(position.fit, "beam_waist", truth.beam_waist, 0.02 * truth.beam_waist)
         assert crosstalk_from_scan(position, reach) == pytest.approx([1 / math.e], rel=0.04)
+
+
+def test_a_hyperfine_qubit_is_calibrated_and_its_inversion_is_the_bright_fraction():
+    lab = example_lab("ytterbium")
+    with closing(Bench(lab.device_db, truth=replace(lab.truth, bright_rate=25e3))) as bench:
+        assert_found(bench.run("CalibrateDetection", shots=30).result.fit, "bright_counts", 13.0)
+        scan = bench.run("InversionScan", sequences="simple", epsilon=[0, 1], shots=40).result
+    assert scan.inversion[0] == pytest.approx([0, 1], abs=0.1)
+    assert scan.counts[0, 1].mean() > 10
+
+
+def test_each_ion_of_a_chain_gets_its_own_line_and_the_leak_is_stored():
+    lab = example_lab("chain")
+    truth = replace(lab.truth, qubit_offsets=[0, 0, 30e3], readout_leak=0.06)
+    with closing(Bench(lab.device_db, truth=truth, record=False)) as bench:
+        assert_found(
+            bench.run("CalibrateDetection", shots=50).result.fit, "readout_leak[1,2]", 0.06
+        )
+        line = bench.run("CalibrateFrequency", ion=2, shots=20).result
+        assert_found(line.fit, "frequency", 200.03e6 + truth.light_shift)
+        used = bench.run("InversionScan", sequences="simple", epsilon=[0], shots=2).result.chain
+    assert [ion.frequency for ion in used.ions] == [200e6, 200e6, line.fit.updates["frequency"]]
+    assert used.readout_leak[1][0] == pytest.approx(0.06, abs=0.02)
 
 
 def test_ramsey_finds_the_z_rotation_beside_a_detuning():
