@@ -1,6 +1,8 @@
 """The host's connection to the core device, made to notice a link that drops in silence."""
 
 import socket
+import sys
+from functools import partial
 from typing import Any
 
 # ARTIQ leaves these to the system, which waits two hours on Linux. They add up to half a minute.
@@ -19,12 +21,15 @@ def connect(core: Any) -> None:
     comm = getattr(core, "comm", None)
     if comm is None or not hasattr(comm, "open"):
         return
-    usual = socket.getdefaulttimeout()
-    socket.setdefaulttimeout(_CONNECT_SECONDS)  # ARTIQ's `open` takes no timeout
+    # ARTIQ's `open` takes no timeout, and the default one would reach other threads' sockets too.
+    driver = vars(sys.modules[type(comm).__module__])
+    if usual := driver.get("create_connection"):
+        driver["create_connection"] = partial(usual, timeout=_CONNECT_SECONDS)
     try:
         comm.open()
     finally:
-        socket.setdefaulttimeout(usual)
+        if usual:
+            driver["create_connection"] = usual
     if (link := getattr(comm, "socket", None)) is None:
         return
     if isinstance(link, socket.socket):

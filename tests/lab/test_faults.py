@@ -121,7 +121,17 @@ def test_the_system_gives_a_silent_link_under_a_minute():
             assert idle + interval * probes < 60
             assert 0 < unacknowledged_ms < 60_000
             assert opened.gettimeout() is None  # a long point must not look like a dead link
-    assert socket.getdefaulttimeout() is None
+
+
+@pytest.mark.artiq
+def test_a_core_that_takes_a_connection_and_says_nothing_is_given_up_on(monkeypatch):
+    from artiq.coredevice.comm_kernel import CommKernel
+
+    monkeypatch.setattr(link, "_CONNECT_SECONDS", 0.05)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        comm = CommKernel(*server.getsockname())
+        with closing(comm), pytest.raises(TimeoutError):
+            link.connect(SimpleNamespace(comm=comm))
 
 
 class TestDelete:
