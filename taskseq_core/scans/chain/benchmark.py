@@ -71,7 +71,7 @@ class Benchmark(Request):
 
     kind = "benchmark"
     title = "Crosstalk benchmark"
-    axis = Axis("gates", "Gates", log=True)
+    axis = Axis("gates", "Gates")
     view = "chain"
 
     sequences: str | tuple[Sequence, ...] = ""

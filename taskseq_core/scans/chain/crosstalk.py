@@ -2,7 +2,7 @@
 
 The beam is tuned to the neighbour's line, a little to either side in turn, so that the fit finds
 the line too. Until the lines are measured it hops over a wide band instead, at five times the cost.
-The addressed ion's flop in the same shots gives the Rabi frequency that crosstalk is a share of.
+The addressed ion's own flop gives the Rabi frequency that crosstalk is a share of.
 Rates are in units of the addressed ion's stored Rabi frequency.
 """
 
@@ -29,7 +29,7 @@ from taskseq_core.timing import Aimed
 _POINTS = 24
 _HOPS = 100  # further points, where the lines are not known
 _NEAR, _BAND = 0.002, 0.045  # how far the beam is tuned from a line that is known, or is not
-_LINE_ERROR = 5e-4
+_LINE_ERROR, _MOVED = 5e-4, 0.01
 _GOLDEN_RATIO = (1 + math.sqrt(5)) / 2
 # A flop is followed until its rate is this well known.
 _PRECISION = 0.003
@@ -57,8 +57,10 @@ class Crosstalk(Request):
     ) -> Scan:
         chain = chain or ChainSettings((settings,))
         longest: float = whole(self.length, "length", 20, 10_000)
-        if known := all(ion.coherence_time for ion in chain.ions):
+        if settings.coherence_time:
             longest = min(longest, max(2 * settings.coherence_time / settings.pi_time, 20))
+        lone = len(chain.ions) == 1
+        if known := bool(settings.coherence_time if lone else chain.neighbour_detuning):
             # The longest pulses say most of a small crosstalk, so they lie closest together.
             x = 0.5 * (2 * longest) ** (np.linspace(0, 1, _POINTS) ** 0.65)
             tuning = _NEAR * (-1.0) ** np.arange(x.size)
@@ -66,8 +68,7 @@ class Crosstalk(Request):
             short = np.geomspace(0.5, longest / 20, _POINTS, endpoint=False)
             x = np.append(short, np.geomspace(longest / 20, longest / 2, _HOPS))
             tuning = _BAND * (np.arange(x.size) * _GOLDEN_RATIO % 1 * 2 - 1)
-        lone, everyone = len(chain.ions) == 1, range(neighbours.size(chain))
-        pairs = [[i, j] for i in range(len(chain.ions)) for j in everyone if i != j or lone]
+        pairs = [list(pair) for pair in np.ndindex(len(chain.ions), neighbours.size(chain))]
         lines = [2 * chain[i].pi_time * neighbours.line(chain, i, j) * (i != j) for i, j in pairs]
 
         def point(trace: int, index: int) -> Point:
@@ -82,7 +83,6 @@ class Crosstalk(Request):
         parameters = {
             "pairs": pairs,
             "watched": [neighbours.stand_in(chain, j)[0] for _, j in pairs],
-            "lines": lines,
             "lines_known": known,
             "tuning": tuning.tolist(),
         }
@@ -98,27 +98,24 @@ class Crosstalk(Request):
 
     @staticmethod
     def fit(result: Result) -> Fit:
-        estimates, problems, chi_squares = {}, [], []
+        pairs = result.parameters["pairs"]
+        flops = {(i, j): _fit_flop(result, trace) for trace, (i, j) in enumerate(pairs)}
+        estimates, problems = {}, []
         model: dict[str, float] = {}
-        addressed: dict[int, Solution] = {}
-        for trace, (beam, ion) in enumerate(result.parameters["pairs"]):
-            if beam not in addressed:
-                addressed[beam] = _fit_flop(result, trace, beam, result.parameters["lines"][trace])
-                if problem := _addressed_problem(addressed[beam]):
-                    problems.append(f"Ion {beam}: {problem}")
-            flop = addressed[beam]
-            if ion != beam:
-                flop = _fit_flop(result, trace, result.parameters["watched"][trace])
-                found = _ratio(flop.estimate("rate"), addressed[beam].estimate("rate"))
-                estimates[f"crosstalk[{beam},{ion}]"] = found
-                if problem := _neighbour_problem(flop, found):
-                    problems.append(f"Ion {ion} in the beam aimed at ion {beam}: {problem}")
+        for trace, ((beam, ion), flop) in enumerate(flops.items()):
             model |= {f"{name}.{trace}": value for name, value in flop.values.items()}
-            model[f"rate.{trace}"] *= ion == beam or not found.limit
-            chi_squares.append(flop.chi_square)
-        message = problems[0] if problems else _findings(estimates)
+            if ion != beam:
+                found = _ratio(flop.estimate("rate"), flops[beam, beam].estimate("rate"))
+                estimates[f"crosstalk[{beam},{ion}]"] = found
+                model[f"rate.{trace}"] *= not found.limit
+                if problem := _neighbour_problem(result, flop, found):
+                    problems.append(f"Ion {ion} in the beam aimed at ion {beam}: {problem}")
+            elif problem := _addressed_problem(flop):
+                problems.insert(0, f"Ion {beam}: {problem}")
+        message = problems[0] if problems else _findings(result, estimates)
         updates = {} if problems else _updates(result, estimates)
-        return Fit(not problems, message, estimates, updates, float(np.mean(chi_squares)), model)
+        chi_square = float(np.mean([flop.chi_square for flop in flops.values()]))
+        return Fit(not problems, message, estimates, updates, chi_square, model)
 
     @staticmethod
     def datasets(result: Result) -> dict[str, Any]:
@@ -140,9 +137,8 @@ def _flop(values: Cells, area: np.ndarray, tuning: np.ndarray) -> np.ndarray:
     return (1 - (1 - depth) * np.exp(-along * area) - swing * np.exp(-fading)) / 2
 
 
-def _fit_flop(result: Result, trace: int, ion: int, off_line: float = 0.0) -> Solution:
-    """The flop of `ion` in a trace, whose beam was `off_line` above its expected line."""
-    tuning = off_line + np.array(result.parameters["tuning"])
+def _fit_flop(result: Result, trace: int) -> Solution:
+    ion, tuning = result.parameters["watched"][trace], np.array(result.parameters["tuning"])
     seen = Trace(
         result.of_ion(ion).inversion[trace],
         result.shots[trace],
@@ -159,7 +155,7 @@ def _fit_flop(result: Result, trace: int, ion: int, off_line: float = 0.0) -> So
     own, known = result.chain[ion], result.parameters["lines_known"]
     usual = {
         "line": _LINE_ERROR if known else _BAND,
-        "dephasing": 1e-4 + (own.pi_time / math.pi / own.coherence_time if known else 3e-4),
+        "dephasing": 1e-4 + own.pi_time / math.pi / (own.coherence_time or 1000 * own.pi_time),
         "noise": 0.003 + own.amplitude_noise,
     }
 
@@ -193,15 +189,19 @@ def _addressed_problem(flop: Solution) -> str:
     return verdict.first_problem(checks)
 
 
-def _neighbour_problem(flop: Solution, crosstalk: Estimate) -> str:
+def _neighbour_problem(result: Result, flop: Solution, crosstalk: Estimate) -> str:
+    # If this line has moved, so may those of fainter ions, which would pass for unlit.
+    line, watchful = flop.estimate("line"), result.parameters["lines_known"] and result.ions > 1
+    moved = watchful and abs(line.value) > _MOVED + 4 * line.error
     checks = [
         verdict.bad_chi_square(flop, "Run CalibrateDetection and CalibrateDetunings again."),
+        moved and "Its line is not where it was. Run CalibrateDetunings again.",
         verdict.too_uncertain("crosstalk", crosstalk, max(0.05 * crosstalk.value, 0.005)),
     ]
     return verdict.first_problem(checks)
 
 
-def _findings(estimates: dict[str, Estimate]) -> str:
+def _findings(result: Result, estimates: dict[str, Estimate]) -> str:
     if not estimates:
         return (
             "A lone ion has no neighbours. If the electrodes can move it, give the setting "
@@ -209,7 +209,9 @@ def _findings(estimates: dict[str, Estimate]) -> str:
         )
     name, most = max(estimates.items(), key=lambda entry: entry[1].value + 2 * entry[1].error)
     beam, ion = name.removeprefix("crosstalk[").rstrip("]").split(",")
-    return f"The largest crosstalk is {most}, on ion {ion} from the beam aimed at ion {beam}."
+    advice = " Run CalibrateDetunings first, and this is quicker and its limits are surer."
+    found = f"The largest crosstalk is {most}, on ion {ion} from the beam aimed at ion {beam}."
+    return found + advice * (not result.parameters["lines_known"])
 
 
 def _updates(result: Result, estimates: dict[str, Estimate]) -> dict[str, float]:

@@ -165,8 +165,8 @@ class Detunings(Request):
 
 
 def _quadrature(points: Any) -> Any:
-    """What a point's last pulse is turned by: a quarter turn more than the one before."""
-    return points % 4 * math.pi / 2
+    """What a point's last pulse is turned by: an eighth of a turn more than the one before."""
+    return points % 8 * math.pi / 4
 
 
 def _ramsey(result: Result, ion: int, values: Cells, points: np.ndarray) -> np.ndarray:

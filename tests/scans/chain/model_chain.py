@@ -48,7 +48,12 @@ class ModelChain:
         """Settings as perfect calibrations would leave them."""
         noise = {"amplitude_noise": self.amplitude_noise, "coherence_time": self.coherence_time}
         chain = self.rough(light_shift=self.light_shift, **noise, **more)
-        return replace(chain, crosstalk=self.crosstalk) if crosstalk else chain
+        # Until the crosstalk is measured, a neighbour has no share of the light shift.
+        model = self if crosstalk else replace(self, crosstalk=np.eye(self.ions))
+        lines = np.fromfunction(np.vectorize(model.detuning), (self.ions, self.ions), dtype=int)
+        return replace(
+            chain, crosstalk=self.crosstalk if crosstalk else None, neighbour_detuning=lines
+        )
 
     def run(self, request, chain, seed=0):
         """The request's fitted result."""

@@ -89,6 +89,12 @@ def test_a_lone_ion_that_cannot_move_says_what_it_needs():
     assert found.ok and not found.updates and "ion_spacing" in found.message
 
 
+def test_lines_that_have_moved_are_noticed():
+    moved = replace(TWO, crosstalk=((1.0, 0.03), (0.07, 1.0)), dark_lines=(2500.0, 0.0))
+    found = moved.run(Crosstalk(), TWO.known(crosstalk=False)).fit
+    assert not found.updates and "CalibrateDetunings again" in found.message
+
+
 def test_no_light_is_not_taken_for_no_crosstalk():
     found = replace(TWO, pi_time=1.0).run(Crosstalk(), TWO.known(crosstalk=False)).fit
     assert not found.ok and not found.updates and "does not flop" in found.message
