@@ -7,7 +7,7 @@ from functools import partial
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.columns import Column
-from taskseq_core.inputs.tables import MAX_COLUMNS, MAX_ROWS
+from taskseq_core.inputs.tables.reader import MAX_COLUMNS, MAX_ROWS
 from taskseq_core.inputs.text import quote
 
 # Strings are matched too, so that nothing inside one is touched. What is left open matches to its

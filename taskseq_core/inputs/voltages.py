@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.columns import Column, Field, find_column, name_key, split_heading
 from taskseq_core.inputs.quantities import LENGTH, VOLTAGE
-from taskseq_core.inputs.tables import Table, parse_table
+from taskseq_core.inputs.tables.reader import Table, parse_table
 from taskseq_core.inputs.text import quote, read_text
 
 _POSITION = Field({"position", "positions", "pos", "ionposition", "axialposition"}, LENGTH)

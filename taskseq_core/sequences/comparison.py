@@ -8,7 +8,8 @@ from typing import Any
 from taskseq_core.errors import InputError
 from taskseq_core.sequences.budget import Budget, Lab, budget_in
 from taskseq_core.sequences.families.catalogue import DesignRequest
-from taskseq_core.sequences.families.options import MIN_INFIDELITY, Options
+from taskseq_core.sequences.families.option_readers import MIN_INFIDELITY
+from taskseq_core.sequences.families.options import Options
 from taskseq_core.sequences.sequence import Sequence
 
 _FIXED = ("simple", "sk1", "task1-tmin", "task1-emin", "nb1", "n4", "pb1", "tnb1")

@@ -11,6 +11,7 @@ from typing import Any
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.text import quote
+from taskseq_core.sequences.families import option_readers
 from taskseq_core.sequences.families.catalogue import (
     DesignRequest,
     family_name,
@@ -19,7 +20,7 @@ from taskseq_core.sequences.families.catalogue import (
 )
 from taskseq_core.sequences.families.classic import with_corpse
 from taskseq_core.sequences.families.entries import name_and_options, split_at_commas
-from taskseq_core.sequences.families.options import read_options, read_switch
+from taskseq_core.sequences.families.options import read_options
 from taskseq_core.sequences.files.formats import read_sequence
 from taskseq_core.sequences.gate import Gate, read_angle
 from taskseq_core.sequences.sequence import Sequence
@@ -92,7 +93,7 @@ def _read_entry(
         if not names_a_file(name, folder):
             raise unknown_family(name, ", or give a sequence file")
         return sequence_in_file(folder / name, given)
-    if family == "best" or read_switch(given.get("gapless", False), "gapless"):
+    if family == "best" or option_readers.switch(given.get("gapless", False), "gapless"):
         given["pi_time"] = pi_time or lab_options.get("pi_time")
     if isinstance(given.get("start"), str):
         given["start"] = folder / str(given["start"])

@@ -1,7 +1,8 @@
 """The errors of a sequence, term by term: on a neighbour, and on the addressed ion."""
 
+from taskseq_core.inputs import parse_number
+from taskseq_core.inputs.bounds import whole
 from taskseq_core.sequences import series
-from taskseq_core.sequences.families.options import read_whole_number
 from taskseq_core.sequences.search.toggling import TogglingFrame
 from taskseq_core.sequences.sequence import Sequence
 from taskseq_core.sequences.su2 import Floats
@@ -15,7 +16,7 @@ def error_terms(sequence: Sequence, order: int) -> Floats:
     A neighbour evolves by exp(sum_m epsilon^m F_m). Row 1 is the gap in the polygon of
     area * exp(i phase), and for a closed polygon row 2 is -Z times its signed area.
     """
-    count = read_whole_number(order, "order", MAX_TERMS)
+    count = whole(parse_number(order, "order"), "order", 1, MAX_TERMS)
     return series.log_terms(sequence.areas, sequence.phases, count)
 
 

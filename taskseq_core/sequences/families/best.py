@@ -32,6 +32,7 @@ class _Answer:
     lab: Lab
     sequence: Sequence
     searched: bool
+    """False if it was refined from another answer."""
 
 
 _answers: deque[_Answer] = deque(maxlen=256)
@@ -67,6 +68,8 @@ def _length(sequence: Sequence) -> float:
 def _solve(
     conditions: Conditions, lab: Lab, start: Sequence | None, progress: Progress
 ) -> Sequence:
+    """The shortest of the closed forms and of the search's finds that is as good as any."""
+
     def total(sequence: Sequence) -> float:
         return budget_in(lab, sequence, conditions.gate).total
 

@@ -10,7 +10,7 @@ from typing import Any
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.text import quote
 from taskseq_core.sequences.budget import Budget, Lab, budget_in
-from taskseq_core.sequences.families import classic
+from taskseq_core.sequences.families import classic, option_readers
 from taskseq_core.sequences.families.best import best
 from taskseq_core.sequences.families.dilated import best_dilation
 from taskseq_core.sequences.families.entries import name_and_options
@@ -20,7 +20,6 @@ from taskseq_core.sequences.families.options import (
     OPTIONS,
     Options,
     read_options,
-    read_switch,
 )
 from taskseq_core.sequences.families.searched import shortest, tailored
 from taskseq_core.sequences.gate import Gate
@@ -165,7 +164,10 @@ class DesignRequest:
             if name not in SEARCHED_FAMILIES:
                 those = ", ".join(SEARCHED_FAMILIES)
                 raise InputError(f"gapless does not apply to {name}: it is for {those}")
-            if read_switch(given.pop("gapless"), "gapless") and given.get("pi_time") is None:
+            if (
+                option_readers.switch(given.pop("gapless"), "gapless")
+                and given.get("pi_time") is None
+            ):
                 raise InputError(f"gapless needs a pi time: give {spell('pi_time')}")
         allowed = _FAMILIES[name].options
         for option in given.keys() - OPTIONS.keys():
@@ -240,6 +242,5 @@ def error_budget(sequence: Sequence, angle: float | str | None = None, **options
     the one that the sequence makes.
     """
     checked = DesignRequest.read("best", {"angle": angle or 0.0, **options}).options
-    return budget_in(
-        checked.lab, sequence, Gate.made_by(sequence) if angle is None else checked.gate
-    )
+    gate = Gate.made_by(sequence) if angle is None else checked.gate
+    return budget_in(checked.lab, sequence, gate)

@@ -3,149 +3,27 @@
 # ruff: noqa: RUF009  (`_option` makes a dataclass field)
 
 import math
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
-from functools import partial
 from itertools import cycle
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from taskseq_core.errors import InputError
-from taskseq_core.inputs import parse_list, parse_number, parse_time
-from taskseq_core.inputs.quantities import FREQUENCY, parse_frequency, split_quantity
-from taskseq_core.inputs.text import quote
 from taskseq_core.sequences.budget import Lab, Neighbour
-from taskseq_core.sequences.files.formats import read_sequence
+from taskseq_core.sequences.families import option_readers as read
+from taskseq_core.sequences.families.option_readers import Detuning
 from taskseq_core.sequences.gate import Gate, direction, read_angle
 from taskseq_core.sequences.sequence import Sequence
 
 MAX_FREE_PULSES = 32
 MAX_NEIGHBOURS = 6
 MAX_DETUNING = {"detuning": 1, "neighbour_detuning": 1000}
-MAX_DILATION = 100.0
-MIN_INFIDELITY = 1e-12
 MAX_LISTED_NEIGHBOURS = 100
-ROBUSTNESS = ("amplitude", "detuning")
 LAB_OPTIONS = (
     *("crosstalk", "neighbour_detuning", "crosstalk_error", "amplitude_noise", "coherence_time"),
     *("free_z", "amplitude_error", "detuning"),
 )
 """With the pi time, these say what a gate is up against."""
-
-
-def read_switch(value: object, name: str) -> bool:
-    words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-    if isinstance(value, str | int | np.bool_) and str(value).strip().lower() in words:
-        return words[str(value).strip().lower()]
-    raise InputError(f"{name} is true or false, not {quote(value)}")
-
-
-def read_whole_number(value: object, name: str, most: int) -> int:
-    number = parse_number(value, name)
-    if number != int(number) or not 1 <= number <= most:
-        raise InputError(f"{name} must be a whole number from 1 to {most}, not {number:g}")
-    return int(number)
-
-
-def _axis(value: object, name: str) -> tuple[float, ...]:
-    axis = tuple(parse_list(value, parse_number, name))
-    direction(axis)
-    return axis
-
-
-def _pi_time(value: object, name: str) -> float:
-    time = parse_time(value, name)
-    if time <= 0:
-        raise InputError(f"{name} must be positive, not {time:g} s")
-    if not 1e-12 <= time <= 1:
-        raise InputError(f"{name} is from 1 ps to 1 s, not {time:g} s: give its unit, as in 5us")
-    return time
-
-
-def _lambda(value: object, name: str) -> float:
-    factor = parse_number(value, name)
-    if not 0 < factor <= MAX_DILATION:
-        raise InputError(f"{name} must be above 0 and at most {MAX_DILATION:g}, not {factor:g}")
-    return factor
-
-
-def _robust(value: object, name: str) -> tuple[str, ...]:
-    words = value.strip("[] ").split(",") if isinstance(value, str) else value
-    if isinstance(words, list | tuple):
-        chosen = {str(word).strip().lower() for word in words}
-        if chosen <= set(ROBUSTNESS):
-            return tuple(sorted(chosen))
-    raise InputError(f"{name} is amplitude, detuning or both, not {quote(value)}")
-
-
-def _ratio(value: object, name: str) -> float:
-    ratio = parse_number(value, name)
-    if not 0 <= ratio < 1:
-        raise InputError(
-            f"{name} must be from 0 to below 1, not {ratio:g}: "
-            "it is the neighbour's Rabi frequency over the addressed ion's"
-        )
-    return ratio
-
-
-def _each(read: Callable[[object, str], Any]) -> Callable[[object, str], tuple[Any, ...]]:
-    """Reads a value for each neighbour. An ion alone has an empty list of them."""
-
-    def read_list(values: object, name: str) -> tuple[Any, ...]:
-        is_empty = isinstance(values, list | tuple | np.ndarray) and not np.size(values)
-        return () if is_empty else tuple(parse_list(values, read, name))
-
-    return read_list
-
-
-def _share(value: object, name: str) -> float:
-    share = abs(parse_number(value, name))
-    if share > 1:
-        raise InputError(f"{name} must be under 1, not {share:g}: write 1% as 0.01")
-    return share
-
-
-def _coherence_time(value: object, name: str) -> float:
-    time = math.inf if value in (math.inf, "inf") else parse_time(value, name)
-    if time < 1e-9:
-        raise InputError(f"{name} must be positive, and 1 ns or more, not {time:g} s")
-    return time
-
-
-class Detuning(NamedTuple):
-    """As it was written: in Rabi frequencies, or in hertz."""
-
-    of_rabi: float = 0.0
-    hertz: float = 0.0
-
-    def at(self, pi_time: float | None) -> float:
-        """In Rabi frequencies, of which each is 1 / (2 pi time) in hertz."""
-        return self.of_rabi + self.hertz * 2 * (pi_time or 0.0)
-
-
-def _detuning(value: object, name: str) -> Detuning:
-    if isinstance(value, str) and value.strip().endswith("%"):
-        return Detuning(of_rabi=parse_number(value, name))
-    hertz = parse_frequency(value, name)
-    has_unit = isinstance(value, str) and split_quantity(value, FREQUENCY, name)[1]
-    if 0 < abs(hertz) < 1 and not has_unit:
-        raise InputError(f"{name} {hertz:g} has two readings: write it in Hz, or in % of Rabi")
-    return Detuning(hertz=hertz)
-
-
-def _sequence(value: object, name: str) -> Sequence:
-    if not isinstance(value, Sequence | str | os.PathLike):
-        raise InputError(f"{name} is a sequence or the name of its file, not {quote(value)}")
-    return value if isinstance(value, Sequence) else read_sequence(value)
-
-
-def _infidelity(value: object, name: str) -> float:
-    bound = parse_number(value, name)
-    if not MIN_INFIDELITY <= bound < 1:
-        raise InputError(f"{name} must be from {MIN_INFIDELITY:g} to below 1, not {bound:g}")
-    return bound
 
 
 @dataclass(frozen=True)
@@ -158,11 +36,11 @@ class Option:
 
     @property
     def is_switch(self) -> bool:
-        return self.read is read_switch
+        return self.read is read.switch
 
 
-def _option(default: Any, read: Callable[[Any, str], Any], placeholder: str, help: str) -> Any:
-    return field(default=default, metadata={"option": Option(read, placeholder, help)})
+def _option(default: Any, reader: Callable[[Any, str], Any], placeholder: str, help: str) -> Any:
+    return field(default=default, metadata={"option": Option(reader, placeholder, help)})
 
 
 @dataclass(frozen=True)
@@ -171,37 +49,61 @@ class Options:
 
     angle: float = _option(0.0, read_angle, "A", "rotation angle: 1.57, pi/2, 0.37pi or 90deg")
     phase: float = _option(0.0, read_angle, "P", "azimuth of the axis from X (default 0)")
-    axis: tuple[float, ...] = _option((), _axis, "X,Y,Z", "rotation axis, in place of the phase")
+    axis: tuple[float, ...] = _option(
+        (), read.axis, "X,Y,Z", "rotation axis, in place of the phase"
+    )
     pi_time: float | None = _option(
-        None, _pi_time, "T", "duration of a pi pulse, such as 5us; a search then avoids dark gaps"
+        None,
+        read.pi_time,
+        "T",
+        "duration of a pi pulse, such as 5us; a search then avoids dark gaps",
     )
-    corpse: bool = _option(False, read_switch, "", "CORPSE in each pulse, against detuning")
-    lambda_x: float = _option(1.0, _lambda, "X", "ask1, task1: dilation along X, for the angle")
-    lambda_y: float = _option(1.0, _lambda, "Y", "ask1, task1: dilation along Y")
-    order: int = _option(1, partial(read_whole_number, most=4), "N", "shortest: 1 (default) to 4")
-    pulses: int | None = _option(
-        None, partial(read_whole_number, most=MAX_FREE_PULSES), "L", "most pulses for a search"
+    corpse: bool = _option(False, read.switch, "", "CORPSE in each pulse, against detuning")
+    lambda_x: float = _option(
+        1.0, read.dilation, "X", "ask1, task1: dilation along X, for the angle"
     )
+    lambda_y: float = _option(1.0, read.dilation, "Y", "ask1, task1: dilation along Y")
+    order: int = _option(1, read.count(4), "N", "shortest: 1 (default) to 4")
+    pulses: int | None = _option(None, read.count(MAX_FREE_PULSES), "L", "most pulses for a search")
     robust: tuple[str, ...] = _option(
-        (), _robust, "amplitude|detuning", "shortest: cancel this error on the addressed ion too"
+        (),
+        read.robustness,
+        "amplitude|detuning",
+        "shortest: cancel this error on the addressed ion too",
     )
     crosstalk: tuple[float, ...] = _option(
-        (), _each(_ratio), "E1,E2", "field ratio of each neighbour"
+        (), read.for_each_neighbour(read.crosstalk), "E1,E2", "field ratio of each neighbour"
     )
-    free_z: bool = _option(False, read_switch, "", "leave each neighbour a known Z rotation")
-    max_crosstalk: float = _option(0.0, _ratio, "E", "tailored: bound the infidelity up to here")
-    infidelity: float = _option(0.0, _infidelity, "I", "tailored: that bound, such as 1e-4")
+    free_z: bool = _option(False, read.switch, "", "leave each neighbour a known Z rotation")
+    max_crosstalk: float = _option(
+        0.0, read.crosstalk, "E", "tailored: bound the infidelity up to here"
+    )
+    infidelity: float = _option(0.0, read.infidelity, "I", "tailored: that bound, such as 1e-4")
     neighbour_detuning: tuple[Detuning, ...] = _option(
-        (), _each(_detuning), "D1,D2", "each neighbour's line minus the drive: 3kHz, or 3% of Rabi"
+        (),
+        read.for_each_neighbour(read.detuning),
+        "D1,D2",
+        "each neighbour's line minus the drive: 3kHz, or 3% of Rabi",
     )
     crosstalk_error: tuple[float, ...] = _option(
-        (0.03,), _each(_share), "R", "relative rms uncertainty of the crosstalk (default 3%)"
+        (0.03,),
+        read.for_each_neighbour(read.share),
+        "R",
+        "relative rms uncertainty of the crosstalk (default 3%)",
     )
-    amplitude_noise: float = _option(0.0, _share, "S", "rms noise of the field, such as 0.3%")
-    coherence_time: float = _option(math.inf, _coherence_time, "T2", "the qubits' dephasing time")
-    amplitude_error: float = _option(0.0, _share, "A", "most that the field is off at every ion")
-    detuning: Detuning = _option(Detuning(), _detuning, "F", "most that the drive is off, as 300Hz")
-    start: Sequence | None = _option(None, _sequence, "FILE", "best: an earlier answer, to refine")
+    amplitude_noise: float = _option(0.0, read.share, "S", "rms noise of the field, such as 0.3%")
+    coherence_time: float = _option(
+        math.inf, read.coherence_time, "T2", "the qubits' dephasing time"
+    )
+    amplitude_error: float = _option(
+        0.0, read.share, "A", "most that the field is off at every ion"
+    )
+    detuning: Detuning = _option(
+        Detuning(), read.detuning, "F", "most that the drive is off, as 300Hz"
+    )
+    start: Sequence | None = _option(
+        None, read.sequence, "FILE", "best: an earlier answer, to refine"
+    )
 
     @property
     def direction(self) -> tuple[float, float]:

@@ -7,7 +7,7 @@ from taskseq_core.errors import InputError
 from taskseq_core.inputs.columns import Column, Field, find_column
 from taskseq_core.inputs.json_fields import check_lengths
 from taskseq_core.inputs.quantities import ANGLE, FREQUENCY, PLAIN_NUMBER, TIME, Dimension
-from taskseq_core.inputs.tables import Table
+from taskseq_core.inputs.tables.reader import Table
 from taskseq_core.inputs.text import quote
 from taskseq_core.sequences.files import slips
 from taskseq_core.sequences.sequence import Sequence

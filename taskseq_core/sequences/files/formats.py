@@ -14,7 +14,7 @@ from taskseq_core.inputs import parse_time, read_text, write_file
 from taskseq_core.inputs.columns import Field, find_column
 from taskseq_core.inputs.json_fields import json_columns, parse_json
 from taskseq_core.inputs.quantities import ANGLE, PLAIN_NUMBER
-from taskseq_core.inputs.tables import parse_table
+from taskseq_core.inputs.tables.reader import parse_table
 from taskseq_core.inputs.text import UNDECODED, quote
 from taskseq_core.sequences.files import columns as own
 from taskseq_core.sequences.files import qctrl

@@ -67,13 +67,10 @@ class LeastErrorSearch:
         points = np.hstack([np.sqrt(np.maximum(areas - least, 1e-3)), phases])
         points = least_squares(residuals, points, scale, steps)
         squares = (residuals(points)[0] ** 2).sum(axis=1) + price * least.sum()
-        areas = least + points[:, : len(least)] ** 2
         order = np.argsort(squares, kind="stable")
-        return (
-            areas[order],
-            points[order, len(least) :],
-            (squares - for_length * areas.sum(axis=1))[order],
-        )
+        roots, phases = np.hsplit(points[order], 2)
+        areas = least + roots**2
+        return areas, phases, squares[order] - for_length * areas.sum(axis=1)
 
     def _keep(self, areas: Floats, phases: Floats, steps: int) -> None:
         scale = 3 * max(self._found[0].error, NEGLIGIBLE_ERROR)
@@ -85,21 +82,23 @@ class LeastErrorSearch:
                 kept.append(one)
         self._found = kept[:_KEPT]
 
-    def _batch(self, pulses: int, random_share: float) -> None:
-        size = min(1.0, (8 / len(self._rough.ion)) ** 0.5) * min(1.0, 9 / pulses, pulses / 6)
-        shape = max(round(_STARTS * size), 2 * _KEPT), pulses
-        angle, nearest = (
-            self.conditions.gate.angle,
-            self._rough.field[self._rough.ion > 0].max(initial=0),
-        )
-        typical = max(
-            6 * min(1.0, angle ** (1 / 3)), angle / (1 - min(nearest, 0.95)), 0.7 * pulses
-        )
+    def _random_starts(self, pulses: int) -> tuple[Floats, Floats]:
+        # Starts are fewer where each is slow, and where a few pulses leave few minima to find.
+        share = min(1.0, (8 / len(self._rough.ion)) ** 0.5) * min(1.0, 9 / pulses, pulses / 6)
+        shape = max(round(_STARTS * share), 2 * _KEPT), pulses
+        # Neighbour and addressed ion differ by 1 - epsilon of the area, which must make the gate.
+        angle = self.conditions.gate.angle
+        nearest = min(self._rough.field[self._rough.ion > 0].max(initial=0), 0.95)
+        typical = max(6 * min(1.0, angle ** (1 / 3)), angle / (1 - nearest), 0.7 * pulses)
         totals = typical * np.exp(self._random.uniform(-0.3, 1.3, (shape[0], 1)))
         areas = self._random.uniform(0.3, 1.7, shape) * totals / pulses
         areas += self.conditions.least_areas(pulses) / 2
-        phases = self._random.uniform(0, math.tau, shape)
-        for row in range(round(shape[0] * (1 - random_share))):
+        return areas, self._random.uniform(0, math.tau, shape)
+
+    def _batch(self, pulses: int, random_share: float) -> None:
+        """Descend roughly from random starts and from varied finds, and finely from the best."""
+        areas, phases = self._random_starts(pulses)
+        for row in range(round(len(areas) * (1 - random_share))):
             parent = self._found[row % len(self._found)].sequence
             areas[row], phases[row] = varied(parent, pulses, self._random)
         # A large scale makes the valleys wide, so that a start far from any finds one.
@@ -135,9 +134,8 @@ class LeastErrorSearch:
             sequence = tidied(found.sequence)
             equations = Equations(self.conditions, len(sequence))
             roots = np.sqrt(np.maximum(sequence.areas - equations.least, 0))
-            point = make_feasible(equations, np.hstack([roots, sequence.phases])[None], 3e-15, 20)[
-                0
-            ]
+            point = np.hstack([roots, sequence.phases])[None]
+            point, _ = make_feasible(equations, point, 3e-15, 20)
             areas, phases = equations.areas_and_phases(point)
             exact.append(Sequence(areas[0], wrap_phases(phases[0])))
         return list(filter(self.conditions.met_by, exact))

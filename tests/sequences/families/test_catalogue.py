@@ -124,7 +124,7 @@ def test_task1_pi_with_corpse_takes_13_pi():
         ("ask1", {"angle": 1}, "takes lambda_x and lambda_y in its place"),
         ("task1", {"lambda_x": 1}, "needs lambda_x and lambda_y"),
         ("task1", {"lambda_x": 1, "lambda_y": 0}, "lambda_y must be above 0"),
-        ("shortest", {"angle": 1, "order": 5}, "order must be a whole number from 1 to 4"),
+        ("shortest", {"angle": 1, "order": 5}, "order is 5; it must be from 1 to 4"),
         ("shortest", {"angle": 1, "pulses": 10**6}, "from 1 to 32"),
         ("shortest", {"angle": 1, "pulses": 4.5}, "whole number"),
         ("shortest", {"angle": 1, "robust": "phase"}, "amplitude, detuning or both"),

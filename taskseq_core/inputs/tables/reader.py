@@ -9,9 +9,9 @@ from itertools import islice, zip_longest
 
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.columns import Column
-from taskseq_core.inputs.decimal_marks import find_marks, plain_number
 from taskseq_core.inputs.quantities import ANGLE, FREQUENCY, LENGTH, TIME, VOLTAGE
-from taskseq_core.inputs.summary_rows import without_total
+from taskseq_core.inputs.tables.decimal_marks import find_marks, plain_number
+from taskseq_core.inputs.tables.summary_rows import without_total
 from taskseq_core.inputs.text import FULL_WIDTH, quote
 
 MAX_ROWS = 10_000

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.columns import Field, find_column
 from taskseq_core.inputs.quantities import ANGLE
-from taskseq_core.inputs.tables import parse_table
+from taskseq_core.inputs.tables.reader import parse_table
 
 FIELDS = (Field({"area"}, ANGLE), Field({"phase"}, ANGLE))
 FUZZ = settings(derandomize=True, deadline=None, max_examples=300)

@@ -1,0 +1,1 @@
+"""Tables, however a spreadsheet, a script or a person has saved them."""
