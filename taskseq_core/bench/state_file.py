@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from taskseq_core.bench.error import BenchError
-from taskseq_core.inputs.text import move_into_place
+from taskseq_core.inputs.text import move_into_place, read_text
 
 FORMAT_VERSION = 2
 # Version 1 had a list of these states only, in the order in which the crate is built.
@@ -43,12 +43,12 @@ class StateFile:
 
     def changed(self) -> BenchState | None:
         """What another process has saved since this one last looked, if anything."""
-        text = self.path.read_text(encoding="utf-8") if self.path.exists() else self._known
+        text = read_text(self.path) if self.path.exists() else self._known
         if text == self._known:
             return None
         try:
             saved = self._read(json.loads(text))
-        except (TypeError, ValueError, KeyError, AttributeError):
+        except (TypeError, ValueError, KeyError, AttributeError, OverflowError):
             raise self._refusal(f"is not a bench state of version 1 to {FORMAT_VERSION}") from None
         self._known = text
         return saved
@@ -64,10 +64,16 @@ class StateFile:
             raise ValueError
         if set(chips) != set(names):
             raise self._refusal("holds the state of another crate")
-        chips = {name: dict(values) for name, values in chips.items()}
+        for name, values in chips.items():
+            if any(_shape(v) != _shape(getattr(self._states[name], k)) for k, v in values.items()):
+                raise ValueError
         position = given["position"] and float(given["position"])
         clock = float(given["epoch"]), int(given["counter_mu"])
         return BenchState(*clock, position, chips, bool(given.get("dma_holds_bus")))
 
     def _refusal(self, cause: str) -> BenchError:
         return BenchError(f"{self.path} {cause}; delete it to start the bench afresh")
+
+
+def _shape(value: Any) -> Any:
+    return [type(entry) for entry in value] if isinstance(value, list) else isinstance(value, int)

@@ -120,6 +120,14 @@ def test_a_foreign_state_file_is_refused_and_kept(tmp_path):
     assert path.read_text(encoding="utf-8") == "[1, 2]"
 
 
+def test_a_damaged_state_file_is_refused(tmp_path):
+    path = tmp_path / "state.json"
+    Bench(state_file=path).core.idle(1.0)
+    path.write_text(path.read_text("utf-8").replace('"active": [2, ', '"active": ['), "utf-8")
+    with pytest.raises(BenchError, match="not a bench state"):
+        Bench(state_file=path).core.lab_time()
+
+
 def test_make_virtual_leaves_the_original_alone_and_nothing_to_connect_to():
     real = unrelated_devices(real_crate())
     before = copy.deepcopy(real)

@@ -25,7 +25,7 @@ class CoreFaults:
         )
         self._unreachable = sorted(_spells(faults.unreachable))
         self._death: type[OSError] | None = None
-        self._linked = True
+        self._linked, self.next_mu = True, math.inf
         self._update()
 
     def forget(self, counter_mu: int, names: tuple[str, ...] = _ONCE) -> None:
@@ -81,7 +81,7 @@ class CoreFaults:
     def _update(self) -> None:
         coming = [time for name in _ONCE[:3] for time in self._once[name][:1]]
         coming += [spell[0] for spell in self._outages[:1] + self._unreachable[:1]]
-        self.next_mu: float = -math.inf if self._death else min(coming, default=math.inf)
+        self.next_mu = -math.inf if self._death else min(coming, default=math.inf)
 
 
 def _spells(

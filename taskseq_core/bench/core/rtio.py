@@ -117,7 +117,8 @@ class Rtio:
     def pattern(self, write: Callable[[int, int], None]) -> Pattern:
         """While recording: learn the events that `write` sends for two words, and undo them."""
         saved = self.cursor_mu, self.counter_mu, self.traces.recording
-        self.cursor_mu, self.traces.recording = 0, (numbers := [])
+        numbers: list[int] = []
+        self.cursor_mu, self.traces.recording = 0, numbers
         write(*_MARKS)
         pattern = Pattern(numbers, self.cursor_mu, *map(numbers.index, _MARKS))
         self.cursor_mu, self.counter_mu, self.traces.recording = saved

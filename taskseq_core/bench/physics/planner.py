@@ -97,7 +97,7 @@ class Planner:
         self._pass_time()
         self._end_step(duration_mu)
         self._script.steps += [partial(_signal, *signal) for signal in self._signals]
-        lists = map(tuple, (self._blockers, self._rf, self._decibels, self._voltages))
+        lists = tuple(self._blockers), tuple(self._rf), tuple(self._decibels), tuple(self._voltages)
         # Rounded, so that one shot leaves just what the one before it left.
         phonons = float(f"{self._phonons:.4g}")
         self._script.after = scene(*lists, self._settled(), phonons, self._watching)

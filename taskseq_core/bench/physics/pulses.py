@@ -128,7 +128,7 @@ class Train:
             turns[jumped] = 1
 
         # A long train has few lengths of pulse, and so needs few sines.
-        lengths, index = ends - starts, slice(None)
+        lengths, index = ends - starts, np.arange(len(starts))
         if len(lengths) > _FEW:
             keys, index = np.unique(lengths * len(self._rabis) + kinds, return_inverse=True)
             lengths, kinds = np.divmod(keys, len(self._rabis))

@@ -8,7 +8,7 @@ chain, taken to be thermal.
 import math
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -145,7 +145,7 @@ class Species:
         return float(weights @ _flop(rabis, drive.detuning(ion) + self._sideband, duration))
 
 
-def _flop(rabi: float | NDArray[np.float64], detuning: float, duration: float) -> float:
+def _flop(rabi: Any, detuning: float, duration: float) -> Any:
     rate = np.hypot(rabi, detuning) + 1e-30
     return (rabi / rate * np.sin(rate * duration / 2)) ** 2
 
