@@ -46,6 +46,8 @@ QUANTITIES = {
 MOST_SIGMAS = 4.0
 MOST_FIT_TIME = 0.05
 
+# Rms. With no SYNC, as in `tones`, each start of the DDS moves the true latency by -1 to 2 ns.
+CLOCK_WAIT = 1.2e-9
 SWEEP_LABS = 136
 SWEEP_SHOTS = (20, 30, 20, 50, 30, 20, 100)
 
@@ -216,7 +218,9 @@ def main() -> int:
                 if (name := split_name(key)[0]) in QUANTITIES:
                     true = estimate.predicted or true_value(truth, result, key)
                     scale = QUANTITIES[name][1] or true / 100
-                    misses[name].append(((estimate.value - true) / scale, estimate.error / scale))
+                    wait = CLOCK_WAIT * ((args.lab, name) == ("tones", "phase_latency"))
+                    error = math.hypot(estimate.error, wait)
+                    misses[name].append(((estimate.value - true) / scale, error / scale))
     print(f"Simulated: {seeds} benches of the lab `{args.lab}`, each with other hidden values\n")
     return 0 if all([report_estimates(misses), report_experiments(runs)]) else 1
 
