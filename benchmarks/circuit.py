@@ -8,6 +8,7 @@ state back to the start. The error is the chance of finding any ion elsewhere.
 import math
 import sys
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -99,15 +100,15 @@ class Circuit(EnvExperiment):
         self.player = GatePlayer(self)
 
     def prepare(self) -> None:
-        numbers = {
-            (ion, angle): self.player.add_best(angle, ion=ion)
-            if self.family == "best" and angle
-            else self.player.add(
-                design(self.family, angle=angle) if angle else Sequence([], []), ion=ion
-            )
-            for ion, angle in {(step[0], step[3]) for step in self.steps}
-        }
-        self.gates = [numbers[step[0], step[3]] for step in self.steps]
+        add = cache(self.add)
+        self.gates = [add(ion, angle) for ion, _, _, angle, _ in self.steps]
+
+    def add(self, ion: int, angle: float) -> int:
+        if not angle:
+            return self.player.add(Sequence([], []), ion=ion)
+        if self.family == "best":
+            return self.player.add_best(angle, ion=ion)
+        return self.player.add(design(self.family, angle=angle), ion=ion)
 
     @kernel
     def run(self) -> TNone:

@@ -2,10 +2,12 @@
 
 All play TASK1 T_min on the same bench, which has 80 ns of latency and 20 ns of rise. Each figure
 is the worst over 12 angles and 4 start times. An edge is counted from when the light last came on.
+The error of a whole circuit is in circuit.py.
 """
 
 import math
 import sys
+import time
 from itertools import product
 
 import numpy as np
@@ -13,6 +15,8 @@ import numpy as np
 from taskseq_core import Sequence, design
 from taskseq_core.bench import Truth
 from taskseq_core.testing import Bench
+from taskseq_core.timing import Aimed, ChannelSettings
+from taskseq_core.timing.train import time_train
 
 # isort: split
 from artiq.experiment import EnvExperiment, TNone, delay, delay_mu, kernel, ms, us
@@ -99,6 +103,15 @@ def measure(method: type[Player], pi_time: float) -> tuple[float, float]:
     return max(edges), max(infidelities)
 
 
+def train_time() -> float:
+    """CPU seconds for the host to time and pack 300 gates of 7 pulses, at random phases."""
+    gate = design("shortest", angle="pi/2", order=2)
+    phases = np.random.default_rng(0).uniform(0, math.tau, 300).tolist()
+    start = time.process_time()
+    time_train([Aimed(0, gate, phase=phase) for phase in phases], [ChannelSettings()]).words()
+    return time.process_time() - start
+
+
 def main() -> int:
     methods = {"GatePlayer": Player, "set(), dark": SetInTheDark, "set(), lit": SetInTheLight}
     print("Simulated. Worst edge error and gate infidelity")
@@ -110,6 +123,7 @@ def main() -> int:
         print(f"{pi_time * 1e6:4g} us {cells}", flush=True)
         missed |= row[0][0] > 2 or (pi_time == 5e-6 and row[0][1] >= 5e-6)
     print("Targets: 2 ns at every pi time, and 5e-6 at 5 us:", "MISSED" if missed else "met")
+    print(f"Timing a train of 300 gates of 7 pulses: {train_time() * 1e3:.1f} ms of CPU")
     return int(missed)
 
 

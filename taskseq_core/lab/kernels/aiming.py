@@ -22,6 +22,8 @@ from taskseq_core.timing.words import (
     to_mu,
 )
 
+_NOWHERE = -1
+
 
 class FixedBeams:
     """Each ion has a channel of its own, so there is nothing to do."""
@@ -82,13 +84,14 @@ class Deflector:
 
 
 class MovingChain:
-    """The beam stays, and the electrodes bring an ion to it."""
+    """The beam stays, and the electrodes bring an ion to it. HOME is where the chain came from."""
 
     kernel_invariants = {"core", "_transport", "_places"}
 
     def __init__(self, transport: Transport, positions: tuple[float, ...]) -> None:
         self.core, self._transport = transport.core, transport
         self._places = [transport.place(position) for position in (None, *positions)]
+        self._left = _NOWHERE
         self._durations: dict[tuple[int, int], int] = {}
 
     def duration_mu(self, start: int, goal: int) -> int:
@@ -99,8 +102,14 @@ class MovingChain:
 
     @kernel
     def init(self) -> TNone:
-        pass
+        self._left = _NOWHERE
 
     @kernel
     def aim(self, ion: TInt32) -> TNone:
-        self._transport.move(self._places[ion - HOME])
+        if ion != HOME:
+            if self._left == _NOWHERE:
+                self._left = self._transport.present_place
+            self._transport.move(self._places[ion - HOME])
+        elif self._left != _NOWHERE:
+            self._transport.move(self._left)
+            self._left = _NOWHERE

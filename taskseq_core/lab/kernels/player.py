@@ -1,11 +1,5 @@
-"""Plays gates on any ion, exactly on time, and keeps every ion's frame.
+"""Plays gates on any ion, exactly on time and in that ion's frame."""
 
-A frame is what is added to the DDS phase of that ion's gates. It takes up the user's Z rotations,
-those that other ions' gates leave, and the phase by which the ion falls behind its drive in the
-dark, for want of the light shift.
-"""
-
-import math
 from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
@@ -21,7 +15,7 @@ from artiq.experiment import (
     kernel,
     now_mu,
 )
-from numpy import int32, int64
+from numpy import int64
 
 from taskseq_core.config import roles, store
 from taskseq_core.config.chain import Chain, check_ion, read_chain
@@ -32,6 +26,7 @@ from taskseq_core.errors import InputError
 from taskseq_core.lab.folder import lab_folder
 from taskseq_core.lab.kernels.addressing import POW_SHIFT, Addressing, TWords
 from taskseq_core.lab.kernels.aiming import Deflector, FixedBeams, MovingChain
+from taskseq_core.lab.kernels.frames import Frames
 from taskseq_core.lab.kernels.outputs import Outputs
 from taskseq_core.lab.kernels.transport import NoTransport, Transport
 from taskseq_core.sequences import Sequence, design
@@ -42,23 +37,17 @@ from taskseq_core.timing.segments import Segment
 from taskseq_core.timing.train import Train, time_train
 from taskseq_core.timing.words import (
     ASF,
-    DRIFT,
     DURATION,
-    FIRST_WRITE,
     FTW,
     GATE_ASF,
     GATE_FTW,
     GATE_ION,
     HOME,
     LIGHT_OFF,
-    LIGHT_ON,
-    PHASE_BITS,
     PHASE_TURN,
     STEPS,
     TURNS,
 )
-
-__all__ = ["GatePlayer", "TWords"]
 
 _TRACKING = 2  # ARTIQ's PHASE_MODE_TRACKING
 _OWN_ION = -1
@@ -75,7 +64,7 @@ class GatePlayer(HasEnvironment):
 
     kernel_invariants = {
         *("core", "dds", "cpld", "switch", "io_update", "outputs", "transport"),
-        *("_addressing", "_words", "_starts", "_tracking", "_words_per_radian"),
+        *("_addressing", "_words", "_starts", "_tracking", "_frames"),
     }
 
     def build(
@@ -116,11 +105,7 @@ class GatePlayer(HasEnvironment):
         self.outputs = Outputs(self)
         self.core = self.outputs.core
         self._addressing = Addressing(self, self.outputs, chain, gate_lines, self._aiming(chain))
-        self._words_per_radian = [0.0] * chain.ions
-        self._frames = [0] * chain.ions
-        self._dark_from_mu = [_NEVER] * chain.ions
-        # By channel: its FTW, or 0 before its first gate, and its phase less FTW times the time.
-        self._ftws, self._lags = [0] * chain.ions, [0] * chain.ions
+        self._frames = Frames(self.core, self._addressing.channels)
         self._aimed, self._end_mu, self._reference_mu = HOME, _NEVER, _ZERO_MU
         self._described, self.ion = first is not None, ion
         self.reload()
@@ -136,11 +121,9 @@ class GatePlayer(HasEnvironment):
             self.transport = transport = Transport(self, lab_folder())
             if chain.positions:
                 return MovingChain(transport, chain.positions)
-        return (
-            Deflector(self.outputs, chain.deflector)
-            if chain.deflector
-            else FixedBeams(self.outputs)
-        )
+        if chain.deflector:
+            return Deflector(self.outputs, chain.deflector)
+        return FixedBeams(self.outputs)
 
     def reload(self) -> None:
         """Read the stored settings again, for `init` and for the gates added from now on."""
@@ -165,10 +148,10 @@ class GatePlayer(HasEnvironment):
         self.ion = self._ion(ion)
         self.settings = self._ions[self.ion] = settings
         self._addressing.attenuate(self._ions)
-        self._words_per_radian = [PHASE_TURN / math.tau / own.aom_order for own in self._ions]
+        self._frames.use(self._ions)
 
     def _ion(self, ion: int | None) -> int:
-        return self.ion if ion is None else check_ion(ion, len(self._frames))
+        return self.ion if ion is None else check_ion(ion, len(self._ions))
 
     def add(self, gate: Sequence, *more: Sequence, ion: int | None = None) -> int:
         """Time a gate, or several with no gap between them. Returns the number for `play`."""
@@ -239,7 +222,7 @@ class GatePlayer(HasEnvironment):
     @kernel
     def play_packed(self, words: TWords, first: TInt32, phase: TFloat) -> TNone:
         """As `play`, for the words from `pack` that start at `words[first]`."""
-        addressing, ion, ftw = self._addressing, words[first + GATE_ION], words[first + GATE_FTW]
+        addressing, frames, ion = self._addressing, self._frames, words[first + GATE_ION]
         if words[first + LIGHT_OFF] == 0:
             return  # the identity
         # A recorded trace must not count on an aim that was taken before it.
@@ -247,51 +230,18 @@ class GatePlayer(HasEnvironment):
         at_mu(addressing.next_cycle_mu())
         if aims:
             addressing.aiming.aim(ion)
-        channel = addressing.channels[ion]
         if self._tracking:
-            dds, asf = addressing.ddss[channel], words[first + GATE_ASF]
-            pow_ = dds.set_mu(ftw, 0, asf, _TRACKING, self._reference_mu)
+            dds, asf = addressing.ddss[addressing.channels[ion]], words[first + GATE_ASF]
+            pow_ = dds.set_mu(words[first + GATE_FTW], 0, asf, _TRACKING, self._reference_mu)
             shift = (pow_ & 0xFFFF) << POW_SHIFT
         else:
-            shift = self._keep_up(words, first, ion, channel)
+            shift = frames.before_gate(words, first, int64(now_mu()))
         if phase != 0.0:
-            shift += self._phase_word(phase, ion)
-        start_mu, ions = int64(now_mu()), len(self._frames)
-        shift = (shift + self._frames[ion]) & (PHASE_TURN - 1)
-        addressing.play_train(words, first + TURNS + ions, start_mu, shift)
-        for each in range(ions):
-            self._turn(each, words[first + TURNS + each])
+            shift += frames.word(phase, ion)
+        shift = (shift + frames.phases[ion]) & (PHASE_TURN - 1)
+        addressing.play_train(words, first + TURNS + len(frames.phases), int64(now_mu()), shift)
+        frames.after_gate(words, first)
         self._aimed, self._end_mu = ion, int64(now_mu())
-
-    @kernel
-    def _keep_up(self, words: TWords, first: TInt32, ion: TInt32, channel: TInt32) -> TInt32:
-        """Bring the ion's frame up to a gate that starts now. Returns what its channel lacks."""
-        start_mu, ftw = int64(now_mu()), words[first + GATE_FTW]
-        if self._ftws[channel] != ftw and self._ftws[channel] != 0:
-            gained = self._gained(self._ftws[channel] - ftw, start_mu + words[first + FIRST_WRITE])
-            self._lags[channel] = (self._lags[channel] + gained) & (PHASE_TURN - 1)
-        self._ftws[channel] = ftw
-        dark_mu = start_mu + words[first + LIGHT_ON] - self._dark_from_mu[ion]
-        if self._dark_from_mu[ion] == _NEVER:
-            self._turn(ion, self._lags[channel])  # an ion's first gate sets its axes
-        elif dark_mu > 0:
-            self._turn(ion, self._gained(words[first + DRIFT], dark_mu))
-        self._dark_from_mu[ion] = start_mu + words[first + LIGHT_OFF]
-        return PHASE_TURN - self._lags[channel]
-
-    @kernel
-    def _gained(self, ftw: TInt32, time_mu: TInt64) -> TInt32:
-        """The phase that a difference in FTW adds up to."""
-        phase = int64(ftw) * (time_mu & 0xFFFFFFFF)
-        return int32((phase >> (32 - PHASE_BITS)) & (PHASE_TURN - 1))
-
-    @kernel
-    def _phase_word(self, angle: TFloat, ion: TInt32) -> TInt32:
-        return int32(int64(angle * self._words_per_radian[ion]) & (PHASE_TURN - 1))
-
-    @kernel
-    def _turn(self, ion: TInt32, word: TInt32) -> TNone:
-        self._frames[ion] = (self._frames[ion] + word) & (PHASE_TURN - 1)
 
     @kernel
     def play_train(self, words: TWords, first: TInt32) -> TNone:
@@ -307,7 +257,9 @@ class GatePlayer(HasEnvironment):
         addressing.switch_lines(1)
         delay_mu(addressing.lead_mu)
         end_mu = int64(now_mu()) + words[first + DURATION]
-        addressing.play_steps(words, first + STEPS, self.ion, ftw, asf, self._frames[self.ion])
+        addressing.play_steps(
+            words, first + STEPS, self.ion, ftw, asf, self._frames.phases[self.ion]
+        )
         at_mu(end_mu)
         addressing.switch_lines(0)
         self.go_home()
@@ -316,19 +268,17 @@ class GatePlayer(HasEnvironment):
     def rotate_z(self, angle: TFloat, ion: TInt32 = _OWN_ION) -> TNone:
         """Apply exp(-i angle Z / 2), by shifting the phase of every later gate. Takes no time."""
         ion = self.ion if ion == _OWN_ION else ion
-        self._turn(ion, self._phase_word(-angle, ion))
+        self._frames.turn(ion, self._frames.word(-angle, ion))
 
     @kernel
     def frame(self, ion: TInt32 = _OWN_ION) -> TFloat:
         """In tracking mode: the turns to add to the DDS phase of your own pulses on an ion."""
-        return self._frames[self.ion if ion == _OWN_ION else ion] / PHASE_TURN
+        return self._frames.phases[self.ion if ion == _OWN_ION else ion] / PHASE_TURN
 
     @kernel
     def reset_frame(self, ref_time_mu: TInt64 = _ZERO_MU) -> TNone:
         """Forget every frame, as at the start of a shot. `ref_time_mu` is for tracking mode."""
-        for ion in range(len(self._frames)):
-            self._frames[ion], self._dark_from_mu[ion] = 0, _NEVER
-            self._ftws[ion], self._lags[ion] = 0, 0
+        self._frames.reset()
         self._reference_mu, self._aimed = ref_time_mu, HOME
 
     @kernel

@@ -60,7 +60,7 @@ class Transport(HasEnvironment):
         self._step_mu = int64(next_coarse(step_time * 1e9))
         self._codes = [0] * count  # as they would be at the usual offset
         self._shifts = [0] * count  # what the offset that was found adds to each
-        self._place = 0
+        self.present_place = 0
 
     def place(self, position: float | None) -> int:
         """The place of a position in metres, or of home. Refuses one outside the table."""
@@ -106,8 +106,8 @@ class Transport(HasEnvironment):
     @kernel
     def move(self, place: TInt32) -> TNone:
         """Go to a place, row by row, at 200 us or more for each. Needs slack; may be recorded."""
-        while self._place != place:
-            self._ramp(self._next_place(self._place, place))
+        while self.present_place != place:
+            self._ramp(self._next_place(self.present_place, place))
 
     @kernel
     def _set_up(self, board: TInt32) -> TNone:
@@ -172,7 +172,7 @@ class Transport(HasEnvironment):
                 self._dacs[channel >> 5].write_dac_mu(channel & 31, code + self._shifts[electrode])
             self._load()
             at_mu(start_mu + self._step_mu)
-        self._place = place
+        self.present_place = place
 
     @kernel
     def _load(self) -> TNone:

@@ -12,7 +12,7 @@ from crates import real_crate
 from taskseq_core import InputError, Sequence, design
 from taskseq_core.lab import GatePlayer
 from taskseq_core.runner.compile import compile_kernels, compiling_session
-from taskseq_core.timing import Aimed, Wait
+from taskseq_core.timing import Aimed, Wait, compile_program
 
 BENCHMARK = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "circuit.py"))
 WAYS, chain_bench, circuit_error = (BENCHMARK[n] for n in ("WAYS", "chain_bench", "circuit_error"))
@@ -164,3 +164,25 @@ def test_artiq_compiles_every_kernel_of_the_player(way):
     db["taskseq"]["settings"]["urukul0_ch0"] = db["taskseq"]["settings"].pop("addressing_dds")
     session = compiling_session(db)
     assert dict(compile_kernels(session, [session.prepare(Everything, {}).run]))
+
+
+def test_a_program_played_away_from_home_leaves_the_chain_where_it_was():
+    """As a lab's own sideband cooling is, in a position scan. A replay would otherwise jump."""
+
+    class Away(point_experiment([])):
+        def prepare(self):
+            super().prepare()
+            self.words = compile_program(HALF, self.player.settings).words()
+            self.away = self.player.transport.place(12e-6)
+
+        @kernel
+        def run(self):
+            self.core.reset()
+            self.player.init()
+            self.player.transport.move(self.away)
+            self.player.play_words(self.words, 0)
+
+    bench = chain_bench("positions")
+    bench.run(Away)
+    assert flip(bench, 0) == pytest.approx(0.5, abs=2e-3)
+    assert bench.position == pytest.approx(12e-6, abs=0.05e-6)
