@@ -104,6 +104,7 @@ class VirtualKasli:
     def _converse(self, link: socket.socket, peer: str, serve: Service) -> None:
         with link, link.makefile("rb") as stream:
             try:
+                link.settimeout(None)  # whatever default the process has set
                 link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, True)
                 serve(link, Reader(stream))
             except BadMessage as error:

@@ -155,3 +155,16 @@ def test_the_cache_outlives_the_host_and_lends_its_rows(newer):
             with Host(kasli) as host:
                 end = host.run(program)
             assert (end.told, [error.number for error in end.raised]) == (told, raised)
+
+
+@pytest.mark.parametrize("data", [-(2**31), 2**31])
+def test_a_timestamp_and_its_data_come_back_as_a_structure(kasli, host, data):
+    kasli.runtime.machine.rtio.rtio_input_timestamped_data = lambda until, channel: (
+        until + 1,
+        data,
+    )
+    with kernel() as program:
+        program.call("rtio_input_timestamped_data", (result := program.put(bytes(16)),), 6, 5, 8)
+        for offset in (0, 4, 8):
+            program.rpc(1, b"i:n", result + offset)
+    assert host.run(program).told == [7, 5, -(2**31)]

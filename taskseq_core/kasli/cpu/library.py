@@ -145,6 +145,11 @@ def formatted(memory: Memory) -> str:
     return _CONVERSION.sub(convert, memory.c_string(take("I"))).decode(errors="replace")
 
 
+def _wrapped(number: int, letter: str) -> bytes:
+    """An integer in 4 or 8 bytes, whether it was given with a sign or without."""
+    return (int(number) & 0xFFFFFFFFFFFFFFFF).to_bytes(8, "little")[: 8 if letter == "q" else 4]
+
+
 def bind(memory: Memory, function: Function, hard_float: bool) -> Callable[[], None]:
     """Make a function take its arguments from the registers, and leave its result there.
 
@@ -168,10 +173,10 @@ def bind(memory: Memory, function: Function, hard_float: bool) -> Callable[[], N
             arguments[0] = memory.slice(arguments[0] if "S" in letters else fields[0][1]).decode()
         value = body(*arguments)
         if len(result) > 1:
-            memory.write(memory.word(result_place), struct.pack("<" + result, *value))
+            memory.write(memory.word(result_place), b"".join(map(_wrapped, value, result)))
         elif result == "d":
             struct.pack_into("<d", data, result_place, value)
         elif result:
-            struct.pack_into("<Q", data, result_place, int(value) & 0xFFFFFFFFFFFFFFFF)
+            data[result_place : result_place + 8] = _wrapped(value, "q")
 
     return call
