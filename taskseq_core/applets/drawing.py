@@ -1,6 +1,7 @@
 """Labels and pens that look the same in every applet."""
 
 import html
+from functools import cache
 
 import pyqtgraph as pg
 from pyqtgraph.Qt import QtCore, QtGui, QtWidgets
@@ -45,12 +46,17 @@ class TextLabel(QtWidgets.QLabel):
         self.setText(shortened(text, _LONGEST_TEXT))
 
 
-def pen(colour: str | QtGui.QColor, width: float = 1.0, dashed: bool = False) -> QtGui.QPen:
+# pyqtgraph stores a picture of a marker for each pen and brush object, so they are made once.
+@cache
+def brush(colour: str | None) -> QtGui.QBrush:
+    return pg.mkBrush(colour)
+
+
+@cache
+def pen(colour: str, width: float = 1.0, dashed: bool = False) -> QtGui.QPen:
     styles = QtCore.Qt.PenStyle
     return pg.mkPen(colour, width=width, style=styles.DashLine if dashed else styles.SolidLine)
 
 
-def faint(colour: str, opacity: float = 0.3) -> QtGui.QColor:
-    paler = QtGui.QColor(colour)
-    paler.setAlphaF(opacity)
-    return paler
+def faint(colour: str, opacity: float = 0.3) -> str:
+    return f"{QtGui.QColor(colour).name()}{round(255 * opacity):02x}"

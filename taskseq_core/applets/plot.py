@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pyqtgraph as pg
 from numpy.typing import ArrayLike
-from pyqtgraph.Qt import QtGui, QtWidgets
+from pyqtgraph.Qt import QtWidgets
 
-from taskseq_core.applets.drawing import pen
+from taskseq_core.applets.drawing import brush, pen
 
 # Qt takes seconds to stroke a long path that is wide or smoothed.
 _MOST_SMOOTH_POINTS = 3000
@@ -63,15 +63,17 @@ class Plot(pg.PlotItem):
         made[place].show()
         return made[place]
 
-    def line(
-        self, x: np.ndarray, y: np.ndarray, colour: str | QtGui.QColor, width: float = 1.5
-    ) -> None:
+    def line(self, x: np.ndarray, y: np.ndarray, colour: str, width: float = 1.5) -> None:
         """A line through the points, broken where they are NaN."""
         smooth = len(x) <= _MOST_SMOOTH_POINTS
         stroke = pen(colour, width if smooth else 1)
         self.reused(pg.PlotCurveItem).setData(x, y, pen=stroke, antialias=smooth, connect="finite")
 
     def points(self, x: np.ndarray, y: np.ndarray, **style: Any) -> None:
+        """`style` is for pyqtgraph's scatter plot. A colour will do as the brush."""
+        if isinstance(style.get("brush"), str):
+            style["brush"] = brush(style["brush"])
+        style["pen"] = style.get("pen") or pen("#00000000")
         item = self.reused(pg.ScatterPlotItem)
         item.setData(x=x, y=y, antialias=True, **style)
         item.setZValue(1)

@@ -7,7 +7,7 @@ import pyqtgraph as pg
 from pyqtgraph.Qt import QtWidgets
 
 from taskseq_core.analysis.results.result import Result
-from taskseq_core.applets.drawing import faint, pen, shortened
+from taskseq_core.applets.drawing import brush, faint, pen, shortened
 from taskseq_core.applets.launch import launch
 from taskseq_core.applets.plot import Plot
 from taskseq_core.applets.view import ResultView
@@ -163,7 +163,7 @@ def _draw_sphere(plot: Plot, name: str, path: np.ndarray, colour: str) -> None:
 
 def _draw_ends(plot: Plot, path: np.ndarray, colour: str) -> None:
     """A ring where the path starts and a dot where it ends: a dot in the ring is a closed path."""
-    pens, brushes = [pen("black"), pen(colour)], [pg.mkBrush(None), pg.mkBrush(colour)]
+    pens, brushes = [pen("black"), pen(colour)], [brush(None), brush(colour)]
     plot.points(path[[0, -1], 0], path[[0, -1], 1], size=[12, 6], pen=pens, brush=brushes)
 
 

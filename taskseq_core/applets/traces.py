@@ -3,11 +3,10 @@
 import sys
 
 import numpy as np
-import pyqtgraph as pg
 
 from taskseq_core.analysis.results.result import Result
 from taskseq_core.applets.chart import ChartView
-from taskseq_core.applets.drawing import SYMBOLS, pen
+from taskseq_core.applets.drawing import SYMBOLS, brush, pen
 from taskseq_core.applets.launch import launch
 from taskseq_core.applets.plot import Plot
 from taskseq_core.plots.models import PlotModel, plot_model
@@ -38,7 +37,7 @@ class TracesView(ChartView[PlotModel]):
             plot.error_bars(place_x(trace.x), y, low, high, trace.colour)
             # A hollow marker says that the point is lower than it is drawn.
             hollow = (trace.y < floor) & self.log_scale.isChecked()
-            brushes = np.array([pg.mkBrush(trace.colour), pg.mkBrush("white")])
+            brushes = np.array([brush(trace.colour), brush("white")])
             plot.points(
                 place_x(trace.x),
                 y,
