@@ -77,7 +77,7 @@ def test_replaying_a_trace_from_memory_changes_nothing(monkeypatch, pmt):
 
     replayed = scan()
     monkeypatch.setattr(crate, "_MAX_OUTCOMES", 0)
-    monkeypatch.setattr("taskseq_core.bench.core.rtio._MAX_HOLDS", 0)
+    monkeypatch.setattr("taskseq_core.bench.core.rtio.hold_mu", lambda *trace: None)
     assert scan() == replayed
 
 

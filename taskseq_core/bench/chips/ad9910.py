@@ -63,11 +63,8 @@ class Ad9910:
         active = self.state.active
         word, cfr3 = active[_PROFILE0 + self.state.profile], active[_CFR3]
         clock = self._reference * (cfr3 >> 1 & 0x7F if cfr3 & _PLL_ENABLE else 1)
-        return Rf(
-            (word >> 48 & 0x3FFF) / 0x3FFF if active[_CFR2] & _ASF_FROM_PROFILE else 1.0,
-            word >> 16 & 0xFFFF0000,
-            round((word & 0xFFFFFFFF) * (clock / 1e9)),
-        )
+        amplitude = (word >> 48 & 0x3FFF) / 0x3FFF if active[_CFR2] & _ASF_FROM_PROFILE else 1.0
+        return Rf(amplitude, word >> 16 & 0xFFFF0000, round((word & 0xFFFFFFFF) * (clock / 1e9)))
 
     def reply(self, frame: int, bits: int, length: int) -> int:
         """The next bits of the register that the frame's first byte asked to read."""

@@ -25,7 +25,7 @@ class Trace:
     duration_mu: int
     stretches: list[tuple[int, Stretch]]
     # For a start's offset in the cycle and its slack, on empty lanes: how long the CPU is held.
-    holds: dict[tuple[int, int], int] = field(default_factory=dict)
+    holds: dict[tuple[int, int], int | None] = field(default_factory=dict)
 
     def at(self, start_mu: int) -> Iterator[Event]:
         return events_of(self.rows, start_mu)

@@ -3,12 +3,34 @@
 from collections import deque
 from collections.abc import Iterable
 
+import numpy as np
+from numpy.typing import NDArray
+
 from taskseq_core.bench.crate import Complaint
 from taskseq_core.bench.wiring import Wiring
 
 _LANES = 8
 _DEPTH = 128
 _MARGIN_CYCLES = 12  # an event must be further ahead of the RTIO counter than this
+
+
+def hold_mu(times: NDArray[np.int64], counter_mu: int, cost_mu: int) -> int | None:
+    """How long empty lanes take to accept events at these times. None if they refuse one.
+
+    This is `Lanes.accept` for a whole trace at once.
+    """
+    coarse = (times & -8) - counter_mu
+    lanes = (np.cumsum(np.append(False, coarse[1:] <= coarse[:-1])) % _LANES).astype(np.int8)
+    order = np.argsort(lanes, kind="stable")
+    lanes, by_lane, back = lanes[order], coarse[order], _DEPTH - 1
+    if ((by_lane[1:] <= by_lane[:-1]) & (lanes[1:] == lanes[:-1])).any():
+        return None
+    stalls = np.zeros_like(coarse)
+    stalls[order[back:]] = by_lane[:-back] * (lanes[back:] == lanes[:-back])
+    spent = cost_mu * np.arange(1, len(coarse) + 1)
+    done = spent + np.maximum.accumulate(np.maximum(stalls - spent, 0))
+    late = coarse <= np.append(0, done[:-1]) + cost_mu + 8 * _MARGIN_CYCLES
+    return None if late.any() else int(done[-1])
 
 
 class Lanes:

@@ -15,7 +15,7 @@ from taskseq_core.bench.chips.ttl import Ttl
 from taskseq_core.bench.core import costs
 from taskseq_core.bench.core.dma import Trace, Traces
 from taskseq_core.bench.core.faults import CoreFaults
-from taskseq_core.bench.core.lanes import Lanes
+from taskseq_core.bench.core.lanes import Lanes, hold_mu
 from taskseq_core.bench.core.schedule import Schedule
 from taskseq_core.bench.crate import Complaint, Crate, Event
 from taskseq_core.bench.error import BenchError
@@ -144,16 +144,20 @@ class Rtio:
         self._begin_output(costs.PLAYBACK_MU, start_mu + trace.stretches[0][0])
         self.dma_holds_bus = False
         # On empty lanes a trace always takes the same course, so that is worked out once.
-        on_empty_lanes = max(self._latest_mu, self.schedule.done_mu) <= self.counter_mu
-        key = (start_mu & 7, start_mu - self.counter_mu)
-        if on_empty_lanes and key in trace.holds:
-            self._unlaned = (trace, start_mu, self.counter_mu)
-            self.counter_mu += trace.holds[key]
-        else:
-            began_mu = self.counter_mu
+        hold = None
+        if max(self._latest_mu, self.schedule.done_mu) <= self.counter_mu:
+            key = (start_mu & 7, start_mu - self.counter_mu)
+            if key not in trace.holds:
+                if len(trace.holds) > _MAX_HOLDS:
+                    trace.holds.clear()
+                times = trace.rows[:, 0] + start_mu
+                trace.holds[key] = hold_mu(times, self.counter_mu, costs.PLAYBACK_EVENT_MU)
+            hold = trace.holds[key]
+        if hold is None:
             self._play_through_lanes(trace, start_mu)
-            if on_empty_lanes and len(trace.holds) < _MAX_HOLDS:
-                trace.holds[key] = self.counter_mu - began_mu
+        else:
+            self._unlaned = (trace, start_mu, self.counter_mu)
+            self.counter_mu += hold
         for offset_mu, stretch in trace.stretches:
             self.schedule.add(start_mu + offset_mu, stretch)
         self._latest_mu = max(self._latest_mu, start_mu + offset_mu + stretch.last_mu)
@@ -207,6 +211,11 @@ class Rtio:
                 f"{self._wiring.describe(channel)}: the kernel would read edges for ever, since "
                 "a kernel that died in a playback left the RTIO bus with the DMA engine"
             )
+        # Most calls take one more photon of a gate that is already drawn, in good time.
+        fifo, due_mu = self._fifos[channel], self.counter_mu + costs.EVENT_MU
+        if fifo and due_mu <= fifo[0][0] <= timeout_mu and due_mu < self._faults.next_mu:
+            self.counter_mu = fifo.popleft()[0]
+            return self.counter_mu
         return self.rtio_input_timestamped_data(timeout_mu, channel)[0]
 
     def rtio_input_data(self, channel: int) -> int:

@@ -24,6 +24,7 @@ class Camera:
         self._described, self._ions, self._detectors = described, range(ions), detectors
         self._channel, self._sentinel = channel, sentinel
         self._corners = [0] * 4 * _ENGINES
+        self._seen: list[list[int]] = [[]] * _ENGINES  # the ions in each engine's region
         self._unsettled: set[int] = set()  # the engines whose next frame is undefined
         self.reset()
 
@@ -34,7 +35,14 @@ class Camera:
     def set_corner(self, time_mu: int, event: tuple[int, int]) -> None:
         address, corner = event
         self._corners[address % len(self._corners)] = corner
-        self._unsettled.add(address // 4 % _ENGINES)
+        engine = address // 4 % _ENGINES
+        left, top, right, bottom = self._corners[4 * engine : 4 * engine + 4]
+        self._seen[engine] = [
+            ion
+            for ion, (x0, y0, x1, y1) in enumerate(self._described.regions)
+            if 2 * left <= x0 + x1 <= 2 * right and 2 * top <= y0 + y1 <= 2 * bottom
+        ]
+        self._unsettled.add(engine)
 
     def set_mask(self, time_mu: int, event: tuple[int, int]) -> None:
         self._mask = event[1]
@@ -68,10 +76,5 @@ class Camera:
     def _sum(self, engine: int, counts: list[int]) -> int:
         if engine in self._unsettled or engine >= _ENGINES:
             return 0
-        left, top, right, bottom = self._corners[4 * engine : 4 * engine + 4]
-        photons = sum(
-            count
-            for (x0, y0, x1, y1), count in zip(self._described.regions, counts, strict=True)
-            if 2 * left <= x0 + x1 <= 2 * right and 2 * top <= y0 + y1 <= 2 * bottom
-        )
+        photons = sum([counts[ion] for ion in self._seen[engine]])
         return round(self._described.offset + self._described.gain * photons)

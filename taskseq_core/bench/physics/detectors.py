@@ -105,9 +105,9 @@ class Detectors:
             for start, end, rate in sources:
                 gate.mean += (end - start) * rate * self._strength
             return
-        times: list[float] = []
+        times: list[int] = []
         for start, end, rate in sources:
             if photons := self._generator.poisson((end - start) * rate * self._strength):
-                times += self._generator.uniform(start, end, photons).tolist()
-        stamps = [(lit_mu + int(time * 1e9), 1) for time in sorted(times * gate.edges)]
+                times += (self._generator.uniform(start, end, photons) * 1e9).astype(int).tolist()
+        stamps = [(lit_mu + time, 1) for time in sorted(times * gate.edges)]
         self.fifos[name].extend(stamps)  # type: ignore[index]
