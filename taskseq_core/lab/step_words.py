@@ -101,6 +101,7 @@ class StepCompiler:
             "prepare": lit(("idle", -1), ("recover", -1)),
             "detect": lit(("detect", -1)),
             "repump": lit(("detect", -1)),
+            "recover": lit(("idle", -1)),
             "check": lit(("detect", -1), ("check", -1)),
         }
         after = {"prepare": set(), "repump": lit(("check", 0))}
@@ -110,7 +111,9 @@ class StepCompiler:
         }
         for name, phase in phases.items():
             may_be_on = before.get(name, set(self.switches))
-            on, written = may_be_on if name == "repump" else set(), dict(fixed)
+            # These two go on from the light of `detect` and of `idle`, which may be a lab's own.
+            on = may_be_on if name in ("repump", "recover") else set()
+            written = dict(fixed)
             actions = compiled[name] = []
             behind_mu = 0
             for to_come, step in zip(reversed(range(len(phase))), phase, strict=True):

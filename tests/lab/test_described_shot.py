@@ -161,6 +161,12 @@ class WithShutter(ShotCycle):
         super().connect(player)
         self.pump_sw = Doubled(self.pump_sw, self.shutter)
 
+class OwnIdle(ShotCycle):
+    @kernel
+    def idle(self):
+        self.repump_sw.off()
+        self.cooling_sw.on()
+
 class AllOwn(ShotCycle):
     needs = ("cooling_sw", "repump_sw")
     def connect(self, player):
@@ -205,6 +211,11 @@ class TestASubclass:
         bench = Bench(with_cycle("WithShutter", tmp_path))
         bench.run("InversionScan", **ONE_SHOT)
         assert spells(bench, "ttl7") == spells(bench, "ttl5") == [50_000]
+
+    def test_recovers_in_its_own_idle_light(self, tmp_path):
+        bench = Bench(with_cycle("OwnIdle", tmp_path), faults=Faults(dark=[(0, 0.15)]))
+        bench.run("InversionScan", **ONE_SHOT)
+        assert max(spells(bench, "ttl6", 0)) > 200e6
 
     def test_needs_fewer_roles_and_counts_by_itself(self, tmp_path):
         bench = Bench(with_cycle("AllOwn", tmp_path), record=False)
