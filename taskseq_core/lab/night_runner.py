@@ -27,6 +27,7 @@ from taskseq_core.scans import Scan
 from taskseq_core.sequences import Sequence
 
 logger = logging.getLogger(__name__)
+logger.setLevel(logging.INFO)  # the dashboard submits with WARNING, which would hide every fit
 
 
 class NightRunner(ScanListener):
