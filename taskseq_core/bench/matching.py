@@ -9,7 +9,7 @@ from taskseq_core.bench.truth import PER_ION, Truth
 from taskseq_core.config import options, roles
 from taskseq_core.config.chain import Chain, read_chain
 from taskseq_core.config.numbers import Named, Number
-from taskseq_core.config.shot import Shot, flattened
+from taskseq_core.config.shot import QubitPulse, Shot, flattened
 from taskseq_core.config.shot_reader import read_shot
 from taskseq_core.errors import InputError
 
@@ -93,12 +93,10 @@ def _preparation(shot: Shot, frequency: float, order: int) -> dict[str, float]:
         return {"lamb_dicke": Truth.lamb_dicke / 10}  # a lab that needs no sideband cooling
     names = {}
     for step in steps:
-        tone = step.qubit and _value(step.qubit.frequency)
-        if (
-            offset := order * (tone - frequency)
-            if tone
-            else step.qubit and _value(step.qubit.offset)
-        ):
+        pulse = step.qubit or QubitPulse()
+        tone = _value(pulse.frequency)
+        offset = order * (tone - frequency) if tone else _value(pulse.offset)
+        if offset:
             names[offset] = step.name.lower()
     pumping = [offset for offset, name in names.items() if "pump" in name]
     if not pumping and all(beam.light != "pump" for beam in shot.beams.values()):

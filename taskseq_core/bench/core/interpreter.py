@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import numpy as np
 from artiq.language import core as language
 
-from taskseq_core.bench.core import costs
+from taskseq_core.bench.core import dds_write
 from taskseq_core.bench.core.machine import Machine
 from taskseq_core.bench.core.rewrite import FACTORY, HOOKS, PRELUDE, instrument
 from taskseq_core.bench.core.rtio import Rtio
@@ -79,7 +79,7 @@ class Interpreter:
         elif info.core_name or info.portable:
             target = instrument(info.function, self._hooks)
             if function.__qualname__ == "AD9910.write64":
-                target = self._profile_write(target)
+                target = dds_write.charged(target, self._rtio)
         else:
             target = self._rpc(function, "async" in info.flags)
         self._targets[function] = target
@@ -90,25 +90,6 @@ class Interpreter:
             raise BenchError(f"the bench does not model the system call {name}")
 
         return self._machine.syscall(name) or refuse
-
-    def _profile_write(self, write: Function) -> Function:
-        """The driver's write64, which is most of a recorded train, and of a live pulse's cost.
-
-        In a recording, the driver runs once for each register, with words that stand out. After
-        that, its events are copied with the real words in their place.
-        """
-        rtio, patterns = self._rtio, {}
-
-        def call(dds: Any, addr: int, data_high: int, data_low: int) -> None:
-            if rtio.traces.recording is None:
-                rtio.spend(costs.WRITE_MU)
-                write(dds, addr, data_high, data_low)
-                return
-            if (key := (dds.bus.channel, dds.chip_select, addr)) not in patterns:
-                patterns[key] = rtio.pattern(lambda *words: write(dds, addr, *words))
-            rtio.repeat(patterns[key], data_high, data_low)
-
-        return call
 
     def _rpc(self, function: Function, asynchronous: bool) -> Function:
         def call(*arguments: Any, **keywords: Any) -> Any:

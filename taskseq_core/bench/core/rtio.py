@@ -4,9 +4,8 @@
 moves on by the cost of each thing that the CPU does.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
 
 from artiq.coredevice.exceptions import RTIOOverflow, RTIOUnderflow
 
@@ -24,16 +23,6 @@ from taskseq_core.bench.physics.optics import Optics
 _INPUT_DEPTH, _SPI_DEPTH = 64, 4
 _MAX_HOLDS = 64
 _BACKLOG = 4096  # events that may wait before those in the past are carried out
-_MARKS = (0x1234_5678, 0x2345_6789)
-
-
-class Pattern(NamedTuple):
-    """Events as a recording holds them, and the places in it of two words of data."""
-
-    numbers: list[int]
-    duration_mu: int
-    first: int
-    second: int
 
 
 class Rtio:
@@ -113,27 +102,6 @@ class Rtio:
             raise self._underflow(time_mu, channel)
         if self._lanes.dropped == dropped:
             self._queue((time_mu, channel, int(target) & 0xFF, int(data) & 0xFFFFFFFF))
-
-    def pattern(self, write: Callable[[int, int], None]) -> Pattern:
-        """While recording: learn the events that `write` sends for two words, and undo them."""
-        saved = self.cursor_mu, self.counter_mu, self.traces.recording
-        numbers: list[int] = []
-        self.cursor_mu, self.traces.recording = 0, numbers
-        write(*_MARKS)
-        pattern = Pattern(numbers, self.cursor_mu, *map(numbers.index, _MARKS))
-        self.cursor_mu, self.counter_mu, self.traces.recording = saved
-        return pattern
-
-    def repeat(self, pattern: Pattern, first: int, second: int) -> None:
-        """Record those events, for these two words."""
-        numbers, start_mu = pattern.numbers.copy(), self.cursor_mu
-        for place in range(0, len(numbers), 3):
-            numbers[place] += start_mu
-        numbers[pattern.first] = int(first) & 0xFFFFFFFF
-        numbers[pattern.second] = int(second) & 0xFFFFFFFF
-        self.traces.recording += numbers  # type: ignore[operator]
-        self.cursor_mu += pattern.duration_mu
-        self.counter_mu += len(numbers) // 3 * costs.RECORD_MU
 
     def dma_playback(self, start_mu: int, pointer: int, distributed: bool = False) -> None:
         trace, start_mu = self.traces.at(pointer), int(start_mu)

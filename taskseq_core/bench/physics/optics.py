@@ -18,8 +18,9 @@ from taskseq_core.bench.physics import trap
 from taskseq_core.bench.physics.beams import Beams, Rf
 from taskseq_core.bench.physics.detectors import Detectors
 from taskseq_core.bench.physics.ions import Ions, Spans
-from taskseq_core.bench.physics.planner import Change, Planner, Script, scene
+from taskseq_core.bench.physics.planner import Change, Planner
 from taskseq_core.bench.physics.pulses import TURN, Piece, Train
+from taskseq_core.bench.physics.script import Script, scene
 from taskseq_core.bench.physics.species import Species
 from taskseq_core.bench.truth import Faults, Truth
 from taskseq_core.config.chain import Chain

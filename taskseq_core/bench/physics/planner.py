@@ -6,8 +6,7 @@ it can be played for shot after shot.
 
 import math
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache, partial
+from functools import partial
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
@@ -17,6 +16,7 @@ from taskseq_core.bench.error import BenchError
 from taskseq_core.bench.physics import trap
 from taskseq_core.bench.physics.beams import Rf, combined
 from taskseq_core.bench.physics.pulses import TURN, Drive, Piece, Train
+from taskseq_core.bench.physics.script import Script, scene
 from taskseq_core.bench.physics.species import Lights
 
 if TYPE_CHECKING:
@@ -27,45 +27,6 @@ Change = tuple[int, Callable[["Planner", Any], None], Hashable]
 
 _LONGEST_GAP_MU = 100_000  # within a train, in which an ion decays only at the ends
 _BEAT_STEP, _MAX_BEAT_STEPS = 0.02, 50_000  # radians, in which two beams' fields are summed
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """All that is certain at one moment. A beam is on while it has no `blockers`.
-
-    Scenes that are alike are one object, which is quick to compare: make them with `scene`.
-    """
-
-    blockers: tuple[int, ...]
-    rf: tuple[Rf, ...]
-    decibels: tuple[float, ...]
-    voltages: tuple[float, ...]
-    position: float | None  # None once the electrodes have lost the ions
-    phonons: float
-    watching: frozenset[Hashable]  # the detectors whose gates are open
-
-
-scene = lru_cache(maxsize=1024)(Scene)
-
-
-@dataclass
-class Script:
-    """Each of `steps` is called with the time at which the script starts.
-
-    `accumulators` has, for each channel whose DDS was cleared or retuned, the origin of its lead on
-    the reference, what is to be added to that, and the lead's growth in a ns.
-    """
-
-    after: Scene
-    steps: list[Callable[[int], None]] = field(default_factory=list)
-    pieces: list[Piece] = field(default_factory=list)
-    gates: int = 0
-    accumulators: dict[int, tuple[int | None, int, int]] = field(default_factory=dict)
-    repeatable: bool = True
-
-    @cached_property
-    def origins(self) -> set[int | None]:
-        return {piece.origin for piece in self.pieces}
 
 
 class Planner:

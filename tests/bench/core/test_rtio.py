@@ -224,6 +224,21 @@ def test_dma_sustains_one_event_in_250_ns(bench, spacing_mu):
     assert [event.time_mu - start for event in bench.events] == list(range(0, 512_000, 256))
 
 
+def test_a_recorded_write_has_the_events_of_a_live_one(bench):
+    def twice(self):
+        with self.core_dma.record("writes"):
+            for word in (-5, 0x1234_5678):
+                self.dds.write64(0x15, word, 77)
+        self.core.break_realtime()
+        for word in (-5, 0x1234_5678):
+            self.dds.write64(0x15, word, 77)
+        self.core_dma.playback("writes")
+
+    run_kernel(bench, twice)
+    live, recorded = bench.events[:12], bench.events[12:]
+    assert recorded == [event._replace(time_mu=event.time_mu + 2 * 1248) for event in live]
+
+
 @pytest.mark.parametrize("plays", [1, 3])
 def test_dma_underflows_too(bench, plays):
     def late(self):
