@@ -17,7 +17,7 @@ from taskseq_core.errors import InputError, RunError
 from taskseq_core.lab.loop import ScanLoop
 from taskseq_core.lab.point_queue import RetryLimits, ScanListener
 from taskseq_core.night.journal.calibrations import forgotten_calibrations
-from taskseq_core.night.journal.reader import Entry
+from taskseq_core.night.journal.records import Entry
 from taskseq_core.night.journal.schema import JOURNAL_DATASET
 from taskseq_core.night.journal.writer import Journal, JournalError
 from taskseq_core.night.plan.agenda import Agenda

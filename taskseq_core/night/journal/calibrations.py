@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from taskseq_core.config.chain_settings import ChainSettings, split_name
-from taskseq_core.night.journal.reader import Entry
+from taskseq_core.night.journal.records import Entry
 
 
 def forgotten_calibrations(entries: Iterable[Entry], stored: ChainSettings) -> dict[str, float]:

@@ -5,7 +5,7 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.identity import is_simulated
 from taskseq_core.errors import InputError
 from taskseq_core.night.journal import schema
+from taskseq_core.night.journal.records import Entry, Event
 from taskseq_core.scans.arguments import check_shots
 from taskseq_core.sequences.files.formats import from_dict
 
@@ -27,49 +28,6 @@ _DAMAGE = {
 
 class NoNightError(InputError):
     """The journal is empty: its run was killed, or is still starting."""
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A scan without its data. `finish` and `fit` are None until the night is done with it.
-
-    `chain` are the lab's settings when it began, and `stored` those of its `ion`. It has `points`
-    of its `size`.
-    """
-
-    number: int
-    step: int
-    repeat: int
-    title: str
-    kind: str
-    start: float
-    finish: float | None
-    fit: Fit | None
-    stored: dict[str, float]
-    points: int
-    size: int
-    ion: int
-    chain: ChainSettings
-
-    @property
-    def whole(self) -> bool:
-        return self.points == self.size
-
-    @property
-    def updates(self) -> dict[str, float]:
-        """The settings that this scan changed."""
-        return self.fit.updates if self.fit and self.whole else {}
-
-
-@dataclass(frozen=True)
-class Event:
-    """Something that happened after the night's point number `after_point`."""
-
-    time: float
-    after_point: int
-    scan: int | None
-    kind: str
-    message: str
 
 
 def _time(value: float) -> float:

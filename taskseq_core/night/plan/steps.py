@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import parse_angle
@@ -61,8 +59,10 @@ class Step:
 
     def early_gates(self, folder: Path, pi_time: float) -> tuple[Sequence | str, ...]:
         """The gates as far as they can be had before the night. Files are found in `folder`."""
-        if not (given := self.request.sequences):  # a default that leaves them to the experiment
-            return ()
+        # A default may hold finished sequences, or none and leave them to the experiment.
+        given = self.request.sequences
+        if all(isinstance(gate, Sequence) for gate in given):
+            return tuple(given)
         texts = [given] if isinstance(given, str) else given
         if any(re.search(r"\S[\t\n\r\f\b][^\s,]", text.replace(",", " ")) for text in texts):
             raise InputError(
@@ -100,7 +100,7 @@ class Step:
     def meaning(self) -> dict[str, Any]:
         """What the step asks for, in plain values, however it is spelt."""
         arguments = {
-            name: np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray) else value
+            name: list(value) if isinstance(value, tuple) else value
             for name, value in vars(self.request).items()
         }
         if plays_gates(self.request):

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from taskseq_core.config.chain_settings import split_name
-from taskseq_core.night.journal.reader import Entry, Night
+from taskseq_core.night.journal.reader import Night
+from taskseq_core.night.journal.records import Entry
 from taskseq_core.night.times import local
 from taskseq_core.plots import palette
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from itertools import groupby, pairwise
 from statistics import median
 
-from taskseq_core.night.journal.reader import Event, Night
+from taskseq_core.night.journal.reader import Night
+from taskseq_core.night.journal.records import Event
 
 # With no event to explain it, a wait counts from this long and this many usual points.
 _LEAST_SECONDS = 30.0

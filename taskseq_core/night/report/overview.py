@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from taskseq_core.analysis import Result, fit
-from taskseq_core.night.journal.reader import Entry, Night
+from taskseq_core.night.journal.reader import Night
+from taskseq_core.night.journal.records import Entry
 from taskseq_core.scans.registry import request_type
 from taskseq_core.scans.request import Request
 

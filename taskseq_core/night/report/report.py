@@ -10,7 +10,8 @@ import numpy as np
 from taskseq_core.analysis import Fit, Result
 from taskseq_core.config.chain_settings import split_name
 from taskseq_core.inputs import write_file
-from taskseq_core.night.journal.reader import Entry, Night, read_night
+from taskseq_core.night.journal.reader import Night, read_night
+from taskseq_core.night.journal.records import Entry
 from taskseq_core.night.journal.schema import is_locked
 from taskseq_core.night.report import page
 from taskseq_core.night.report.drift import drift_figure
