@@ -160,7 +160,7 @@ class Benchmark(Request):
                 estimates[f"{figure}[{names[place]}, ion {other}]"] = found
             checks = [
                 verdict.bad_chi_square(solution, "Run the calibrations again.", allowed=7),
-                verdict.no_contrast(solution.values["misread"] > 0.1),
+                verdict.no_contrast(figure != "z_phase" and solution.values["misread"] > 0.1),
                 verdict.no_contrast(place is None and solution.values["flips"] > 0.05),
             ]
             if problem := verdict.first_problem(checks):

@@ -132,7 +132,10 @@ def _flop(values: Cells, area: np.ndarray, tuning: np.ndarray) -> np.ndarray:
     along = np.minimum(values["dephasing"], rate) * depth
     across = np.minimum(values["dephasing"], rate) - along / 2
     lag = ((1 - depth) * along + depth * across) / rate
-    swing = depth * np.cos(rate * area) + lag * np.sin(rate * area)
+    # Thermal motion slows each shot by a share whose distribution is exponential.
+    blur = values["heat"] * depth * rate * area
+    turn = rate * area - np.arctan(blur)
+    swing = (depth * np.cos(turn) + lag * np.sin(turn)) / np.hypot(1, blur)
     fading = across * area + (values["noise"] * depth * rate * area) ** 2 / 2
     return (1 - (1 - depth) * np.exp(-along * area) - swing * np.exp(-fading)) / 2
 
@@ -151,6 +154,9 @@ def _fit_flop(result: Result, trace: int) -> Solution:
         "line": np.append(-side[:0:-1], side),
         "dephasing": np.array([0.0, 1e-4, 1e-3, 0.004]),
         "noise": np.array([0.0, 0.01, 0.08]),
+        # A chain has one temperature, which drops out of a ratio. Away from the beam that cools
+        # its sidebands, a lone ion is hotter.
+        "heat": np.array([0.0, 0.015, 0.06] if result.ions == 1 and trace else [0.0, 1e-9]),
     }
     own, known = result.chain[ion], result.parameters["lines_known"]
     usual = {

@@ -134,7 +134,9 @@ class Detunings(Request):
         rate = _mean(
             [_scaled(fits[i][0].estimate("dephasing"), math.pi / chain[i].pi_time) for i in ions]
         )
-        coherence = Estimate(1 / rate.value, rate.error / rate.value**2, "s")
+        # Of the two sides of the inverse's error bar, this is the longer.
+        longer = 1 / max(rate.value - rate.error, rate.value / 3)
+        coherence = Estimate(1 / rate.value, longer - 1 / rate.value, "s")
         estimates |= {"coherence_time": coherence, "amplitude_noise": noise}
         for ion in ions:
             updates[f"coherence_time[{ion}]"] = coherence.value
