@@ -1,17 +1,27 @@
-"""`taskseq demo`: the paper's Figs. 3 and 4, measured on the bench."""
+"""`taskseq demo`: the paper's Figs. 3 and 4, and a chain's best gates, measured on the bench."""
 
 import argparse
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from taskseq_core.bench import make_virtual
 from taskseq_core.cli.running import seed, watching
 from taskseq_core.plots.figure import save_plot
-from taskseq_core.runner.shipped import LAB, experiment_file, load_device_db
+from taskseq_core.runner.shipped import LAB, example_lab, experiment_file
 
-_FIGURES = {
-    "figure3.png": [("InversionScan", "pi"), ("InversionScan", "pi/2")],
-    "figure4.png": [("PositionScan", "pi")],
+# Each figure's example lab, and the experiments that it runs there.
+_FIGURES: dict[str, tuple[str, list[tuple[str, dict[str, Any]]]]] = {
+    "figure3.png": ("single", [("InversionScan", {"angle": angle}) for angle in ("pi", "pi/2")]),
+    "figure4.png": ("single", [("PositionScan", {"angle": "pi"})]),
+    "chain.png": (
+        "chain",
+        [
+            ("CalibrateDetunings", {"shots": 12}),
+            ("CalibrateCrosstalk", {"shots": 15}),
+            *(("BenchmarkCrosstalk", {"ion": ion, "trains": 20, "gates": 300}) for ion in range(3)),
+        ],
+    ),
 }
 
 
@@ -26,17 +36,19 @@ def run(args: argparse.Namespace) -> None:
     from taskseq_core.runner.session import ON_STAND_IN, Session, load_experiment
 
     drivers = "taskseq's stand-in for ARTIQ" if ON_STAND_IN else "ARTIQ's own drivers"
-    print(f"Simulated data: a virtual 40Ca+ ion, under {drivers}.\n", flush=True)
+    print(f"Simulated data: virtual 40Ca+ ions, under {drivers}.\n", flush=True)
     out, written = Path(args.out), []
-    with closing(Session(make_virtual(load_device_db(), seed=args.seed))) as session:
-        for figure, scans in _FIGURES.items():
-            results = []
-            for name, angle in scans:
+    for figure, (example, scans) in _FIGURES.items():
+        lab, results = example_lab(example), []
+        device_db = make_virtual(lab.device_db, truth=lab.truth, seed=args.seed)
+        with closing(Session(device_db)) as session:
+            for name, arguments in scans:
                 experiment = load_experiment(experiment_file(name, (LAB,)))
-                with watching(session, f"{name}, {angle}", always=True):
-                    results.append(session.run(experiment, {"angle": angle}, out).result)
+                label = ", ".join([name, *(f"{key} {value}" for key, value in arguments.items())])
+                with watching(session, label, always=True):
+                    results.append(session.run(experiment, arguments, out).result)
                 written.append(session.result_file)
                 print(flush=True)
-            save_plot(results, out / figure)
-            written.append(out / figure)
+        save_plot(results, out / figure)
+        written.append(out / figure)
     print("Wrote", *written, sep="\n  ")
