@@ -72,13 +72,13 @@ def test_a_plan_fans_out_and_takes_units():
 
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_a_step_plays_what_its_experiment_would(name):
-    (step,) = checked(f'[[scan]]\nexperiment = "{name}"').steps
-    slower = Settings(pi_time=7e-6)
-    ours, theirs = step.played().lay_out(slower), EXPERIMENTS[name]().lay_out(slower)
+    plan = parse_plan("p.toml", f'[[scan]]\nexperiment = "{name}"', ions=2)
+    (step,) = plan.designed(Path(), ChainSettings((Settings(),) * 2)).steps
+    slower = ChainSettings((Settings(pi_time=7e-6),) * 2)
+    ours, theirs = lay_out(step.played(), slower), lay_out(EXPERIMENTS[name](), slower)
     assert (ours.labels, ours.parameters) == (theirs.labels, theirs.parameters)
     assert np.array_equal(ours.x, theirs.x)
-    for mine, other in zip(ours.point(1, 3).segments, theirs.point(1, 3).segments, strict=True):
-        assert (*mine.areas, *mine.phases) == pytest.approx((*other.areas, *other.phases))
+    assert ours.point(1, 3) == theirs.point(1, 3)
 
 
 def test_a_step_keeps_its_gate_when_the_file_goes(lab):
