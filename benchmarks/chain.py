@@ -138,8 +138,16 @@ def tune_up(lab: str, seed: int) -> tuple[list[float], list[float]]:
         true.append(plain / best)
         measured.append(before.value / (after.value + 2 * after.error))
     worst, sigmas = misses(truth, results)
-    poor = sum(not result.fit.ok for result in results)
-    return [*cost, poor, *np.min(true, axis=0), min(measured), worst, max(np.abs(sigmas))], sigmas
+    poor = [result.fit.message for result in results if not result.fit.ok]
+    print(*(f"{message}\n" for message in poor), end="")
+    return [
+        *cost,
+        len(poor),
+        *np.min(true, axis=0),
+        min(measured),
+        worst,
+        max(np.abs(sigmas)),
+    ], sigmas
 
 
 def main() -> int:

@@ -19,7 +19,7 @@ _FIGURES: dict[str, tuple[str, list[tuple[str, dict[str, Any]]]]] = {
         [
             ("CalibrateDetunings", {"shots": 12}),
             ("CalibrateCrosstalk", {"shots": 15}),
-            *(("BenchmarkCrosstalk", {"ion": ion, "trains": 20, "gates": 300}) for ion in range(3)),
+            *(("BenchmarkCrosstalk", {"ion": ion, "trains": 20, "gates": 220}) for ion in range(3)),
         ],
     ),
 }

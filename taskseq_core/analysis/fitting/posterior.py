@@ -7,6 +7,7 @@ dropped, and those across which the model changes are halved. So it needs no sta
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from taskseq_core.analysis.fitting.likelihood import MODEL_TOLERANCE, PoorFit, S
 
 Cells = Mapping[str, np.ndarray]
 """Each parameter's values, as a column with a row for each cell."""
+Prior = Callable[[Cells], Any]  # gives its logarithm
 
 # The share of shots that are misread, either way. Every model gets this parameter.
 _MISREAD = np.array([0.0, 0.004, 0.03, 0.15])
@@ -71,18 +73,18 @@ def octaves(least: float, most: float, steps: float = 1.0) -> np.ndarray:
     return np.append(0.0, np.geomspace(least, most, int(steps * np.log2(most / least)) + 2))
 
 
-def scale_free(name: str, least: float) -> Callable[[Cells], np.ndarray]:
-    """The log prior of a quantity of unknown size: flat up to `least`, then even in each octave."""
-    return lambda cells: -np.log(cells[name] + least)
+def scale_free(**least: float) -> Prior:
+    """For quantities of unknown size: flat up to each one's `least`, then even in each octave."""
+    return lambda cells: -sum(np.log(cells[name] + size) for name, size in least.items())
 
 
 def integrate(
     trace: Trace,
     edges: Mapping[str, np.ndarray],
-    log_prior: Callable[[Cells], np.ndarray] | None = None,
+    log_prior: Prior,
     enough: Callable[[Solution], bool] = lambda solution: False,
 ) -> Solution:
-    """The posterior's mean and covariance. The prior is flat within `edges` unless it is given.
+    """The posterior's mean and covariance. `edges` bound the first cells.
 
     The model must be smooth across the first cells at the shortest points. Once `enough` says so,
     the longer points are left out.
@@ -118,7 +120,7 @@ def _refine(
     names: list[str],
     centres: np.ndarray,
     widths: np.ndarray,
-    log_prior: Callable[[Cells], np.ndarray] | None,
+    log_prior: Prior,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The cells that these points allow, each fine enough to be judged by its centre's score."""
     done: list[tuple[np.ndarray, ...]] = []
@@ -126,8 +128,7 @@ def _refine(
     for halvings in range(_MOST_HALVINGS + 1):
         cells = _named(names, centres)
         read, correlation = trace.expect(cells, points)
-        scores = trace.log_likelihood(points, read, correlation)
-        scores += log_prior(cells).ravel() if log_prior else 0
+        scores = trace.log_likelihood(points, read, correlation) + np.ravel(log_prior(cells))
         best = max(best, scores.max())
         # In the arcsine of its root, a fraction has the same error whatever its size.
         weights = 4 / (correlation + (1 - correlation) / trace.shots[points])

@@ -20,7 +20,14 @@ import numpy as np
 from taskseq_core.analysis import Estimate, Fit, Result
 from taskseq_core.analysis.fitting import verdict
 from taskseq_core.analysis.fitting.likelihood import Solution, Values
-from taskseq_core.analysis.fitting.posterior import Cells, Trace, integrate, misread, octaves
+from taskseq_core.analysis.fitting.posterior import (
+    Cells,
+    Trace,
+    integrate,
+    misread,
+    octaves,
+    scale_free,
+)
 from taskseq_core.config.chain_settings import MOST_NEIGHBOURS, ChainSettings
 from taskseq_core.config.settings import Settings
 from taskseq_core.inputs import parse_angle
@@ -76,8 +83,8 @@ class Benchmark(Request):
 
     sequences: str | tuple[Sequence, ...] = ""
     angle: str = "pi"
-    gates: int = 500
-    trains: int = 40
+    gates: int = 400
+    trains: int = 48
     seed: int = 0
     shots: int = 30
 
@@ -100,7 +107,7 @@ class Benchmark(Request):
             _LONGEST_TRAIN / settings.pi_time / (max(gate.area for gate in gates) / math.pi + 0.5),
         )
         trains = whole(self.trains, "trains", 10, 1000)
-        x = np.ceil(int(most) * (np.arange(1, trains + 1) / trains) ** 2.5).astype(int).clip(1)
+        x = np.ceil(int(most) * (np.arange(1, trains + 1) / trains) ** 1.5).astype(int).clip(1)
         tests = _tests(chain, ion, gates, int(x.max()))
 
         def point(trace: int, index: int) -> Point:
@@ -278,7 +285,8 @@ def _fit_trace(result: Result, trace: int, test: _Test, ion: int) -> Solution:
 
     echo = Trace(seen, shots, gates, lambda c, at: _fringe(c, gates[at], gates.max()), scatter)
     z, phase = np.linspace(-math.pi, math.pi, 13), np.linspace(-0.4, 0.4, 3)
-    return integrate(echo, {"z_phase": z, "phase": phase, "decay": octaves(0.003, 0.5, 0.6)})
+    edges = {"z_phase": z, "phase": phase, "decay": octaves(0.003, 0.5, 0.6)}
+    return integrate(echo, edges, scale_free(decay=0.01))
 
 
 def _tracked(result: Result, gate: Sequence, other: int) -> float:

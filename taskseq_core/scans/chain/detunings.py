@@ -207,13 +207,13 @@ _MODELS = (_ramsey, _flop, _train)
 def _fit_ion(result: Result, ion: int) -> tuple[Solution, Solution, Solution]:
     inversion = result.of_ion(ion).inversion
 
-    def fit(which: int, decay: str = "", **edges: np.ndarray) -> Solution:
+    def fit(which: int, *decays: str, **edges: np.ndarray) -> Solution:
         def model(cells: Cells, points: np.ndarray) -> np.ndarray:
             return _MODELS[which](result, ion, cells, points)
 
         trace = 3 * ion + which
         seen = Trace(inversion[trace], result.shots[trace], result.x, model)
-        return integrate(seen, edges, scale_free(decay, 3 * edges[decay][1]) if decay else None)
+        return integrate(seen, edges, scale_free(**{name: 3 * edges[name][1] for name in decays}))
 
     lines = np.linspace(-2 * _CAPTURE, 2 * _CAPTURE, 17)
     slowest = 0.3 * result.chain[ion].pi_time / result.x.max() / math.pi

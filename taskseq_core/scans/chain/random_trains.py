@@ -66,4 +66,4 @@ def fit_flips(inversion: np.ndarray, shots: np.ndarray, gates: np.ndarray) -> So
     # A flat prior over the first few flips gives the usual Poisson limits.
     few = 20 / max(shots @ gates, 1)
     trace = Trace(inversion, shots, 0 * gates, model, scatter)
-    return integrate(trace, {"flips": octaves(1e-7, 0.49)}, scale_free("flips", few))
+    return integrate(trace, {"flips": octaves(1e-7, 0.49)}, scale_free(flips=few, misread=0.002))
