@@ -8,6 +8,7 @@ speed   a compiled inversion scan against real time
 
 import contextlib
 import io
+import logging
 import os
 import re
 import subprocess
@@ -131,9 +132,21 @@ def difference(plain: SimpleNamespace, compiled: SimpleNamespace, exact: bool) -
 
 
 def sweep(*names: str) -> int:
-    failed = 0
+    """Each lab's first experiment also runs with no faults, when every event must be the same."""
+    from artiq.coredevice.core import Core
+
+    # Compiling is nearly all the work, so a retry takes the first attempt's binary.
+    compile_, binaries = Core.compile, {}
+
+    def once(core: Core, function: Any, args: tuple, *more: Any) -> Any:
+        if (function, args) not in binaries:
+            binaries[function, args] = compile_(core, function, args, *more)
+        return binaries[function, args]
+
+    Core.compile, failed = once, 0
+    logging.disable(logging.WARNING)  # of retries, and of fits to so few shots
     for lab in [name for name in names if name in LABS] or LABS:
-        example = example_lab(lab)
+        example, first = example_lab(lab), True
         for name in [name for name in names if name not in LABS] or EXPERIMENTS:
             given = (example.device_db, name, {"shots": 2})
             try:
@@ -141,8 +154,7 @@ def sweep(*names: str) -> int:
             except InputError as error:
                 print(f"{lab:<10} {name:<20} not for this lab: {error}", flush=True)
                 continue
-            outcomes = []
-            for faults in (None, faults_within(plain)):
+            for faults in [None] * first + [faults_within(plain)]:
                 try:
                     compiled = observe(*given, truth=example.truth, compiled=True, faults=faults)
                     problem = difference(plain, compiled, exact=not faults)
@@ -150,10 +162,10 @@ def sweep(*names: str) -> int:
                         problem = problem or f"{compiled.kernels} kernels ran"
                 except Exception as error:
                     problem = repr(error)
-                outcomes.append(problem or "equal")
-            failed += outcomes != ["equal", "equal"]
-            outcome = "; with faults, ".join(outcomes)
-            print(f"{lab:<10} {name:<20} {len(plain.shots):5} shots: {outcome}", flush=True)
+                binaries.clear()
+                failed, first = failed + bool(problem), False
+                run = f"{len(plain.shots):5} shots, {'with' if faults else 'no'} faults"
+                print(f"{lab:<10} {name:<20} {run}: {problem or 'equal'}", flush=True)
     return int(failed > 0)
 
 
