@@ -74,7 +74,7 @@ def _on_the_bench(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} does not define a dict named device_db")
     if is_virtual(db):
         return db
-    hidden = {name: names.get(name) for name in ("truth", "faults")}
+    hidden: dict[str, Any] = {name: names.get(name) for name in ("truth", "faults")}
     for (name, value), kind in zip(hidden.items(), (Truth, Faults), strict=True):
         if not isinstance(value, kind | None):
             raise InputError(f"{name} in {path} must be a {kind.__name__} of taskseq_core.bench")

@@ -50,15 +50,11 @@ class Exceptions:
             self.raise_packed(self._memory.read(address, _LAYOUT.size))
 
     def raise_packed(self, exception: bytes) -> None:
-        if len(self._raised) >= _MOST_NESTED:
-            raise Crash("too many nested exceptions")
         self._memory.write(self._add(), exception)
         self.resume()
 
     def raise_new(self, number: int, message: str) -> None:
         """Raise on the core's own account."""
-        if len(self._raised) >= _MOST_NESTED:
-            raise Crash("too many nested exceptions")
         self._make(number, message)
         self.resume()
 
@@ -83,7 +79,7 @@ class Exceptions:
 
     def report(self) -> bytes:
         """The exceptions and their tracebacks, for the host."""
-        described, extents, frames = [], [], []
+        described, extents, frames = [], [], list[bytes]()
         for raised in self._raised:
             fields = _LAYOUT.unpack(self._memory.read(raised.address, _LAYOUT.size))
             file, function, message = (self._text(*fields[at : at + 2]) for at in (1, 5, 7))
@@ -107,6 +103,8 @@ class Exceptions:
         return self._raised[-1]
 
     def _add(self) -> int:
+        if len(self._raised) >= _MOST_NESTED:
+            raise Crash("too many nested exceptions")
         taken = {raised.address for raised in self._raised}
         address = min({EXCEPTIONS + PAGE * slot for slot in range(_MOST_NESTED)} - taken)
         self._raised.append(_Raised(address))

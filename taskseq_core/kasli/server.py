@@ -11,9 +11,10 @@ from typing import Any
 
 from taskseq_core.config.identity import MANAGEMENT_PORT
 from taskseq_core.errors import InputError
-from taskseq_core.kasli.analyzer import Analyzer
 from taskseq_core.kasli.kernel import Kernel
-from taskseq_core.kasli.management import serve_management
+from taskseq_core.kasli.ports.analyzer import Analyzer
+from taskseq_core.kasli.ports.kernels import Session, halt, hang_up
+from taskseq_core.kasli.ports.management import serve_management
 from taskseq_core.kasli.protocol import (
     ANALYZER_PORT,
     KERNEL_GREETING,
@@ -25,7 +26,6 @@ from taskseq_core.kasli.protocol import (
     Reply,
 )
 from taskseq_core.kasli.runtime import Release, Runtime
-from taskseq_core.kasli.session import Session, halt, hang_up
 
 Service = Callable[[socket.socket, Reader], None]
 
@@ -160,7 +160,7 @@ class VirtualKasli:
 
         def stop() -> None:
             wanted.set()
-            halt(thread, lambda: [kernel.halt() for kernel in latest])
+            halt(thread, lambda: latest[0].halt() if latest else None)
 
         thread, self._stop_idling = _start(idle), stop
 

@@ -28,8 +28,8 @@ class Image:
     end: int
 
 
-def load(binary: bytes, memory: Memory, resolve: Callable[[str], int | None]) -> Image:
-    """Load a kernel. `resolve` gives the address of an import, or None if there is no such."""
+def load(binary: bytes, memory: Memory, resolve: Callable[[str], int]) -> Image:
+    """Load a kernel. `resolve` gives the address of an import."""
     try:
         return _load(ELFFile(io.BytesIO(binary)), binary, memory, resolve)
     except InputError:
@@ -38,7 +38,7 @@ def load(binary: bytes, memory: Memory, resolve: Callable[[str], int | None]) ->
         raise InputError(f"this is not a kernel from ARTIQ's compiler: {error}") from None
 
 
-def _load(elf: Any, binary: bytes, memory: Memory, resolve: Callable[[str], int | None]) -> Image:
+def _load(elf: Any, binary: bytes, memory: Memory, resolve: Callable[[str], int]) -> Image:
     if elf["e_machine"] == "EM_ARM":
         raise InputError(
             "this kernel is for a Zynq (target cortexa9), and the virtual Kasli is a RISC-V; set "
@@ -60,14 +60,12 @@ def _load(elf: Any, binary: bytes, memory: Memory, resolve: Callable[[str], int 
         memory.write(KERNEL + segment["p_vaddr"], binary[start : start + size])
 
     symbols = list(elf.get_section_by_name(".dynsym").iter_symbols())
-    addresses: dict[str, Any] = {
+    addresses: dict[str, int] = {
         symbol.name: KERNEL + symbol["st_value"]
         if symbol["st_shndx"] != "SHN_UNDEF"
         else resolve(symbol.name)
         for symbol in symbols[1:]
     }
-    if lacking := [name for name, address in addresses.items() if address is None]:
-        raise InputError(f"the virtual Kasli does not have {', '.join(lacking)}")
     for section in elf.iter_sections("SHT_RELA"):
         for entry in section.iter_relocations():
             if entry["r_info_type"] == _R_RELATIVE:

@@ -3,7 +3,7 @@
 import ctypes
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from typing import Any, cast
 
 import unicorn
 from unicorn import riscv_const
@@ -31,33 +31,47 @@ from taskseq_core.kasli.cpu.memory import (
 
 _ECALLS = range(8, 12)
 _FPU_ON = 0x6000  # in mstatus
+_DATA = unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE
 _READ_ONLY = unicorn.UC_PROT_READ | unicorn.UC_PROT_EXEC
 
 
-def _emulator(*regions: tuple[Memory, int, int, int]) -> Any:
-    emulator = unicorn.Uc(unicorn.UC_ARCH_RISCV, unicorn.UC_MODE_RISCV32)
-    emulator.ctl_set_tcg_buffer_size(1 << 24)  # it would reserve 1 GB
-    for memory, start, end, rights in regions:
-        pointer = ctypes.addressof(ctypes.c_char.from_buffer(memory.data, start))
-        emulator.mem_map_ptr(start, end - start, rights, pointer)
-    emulator.reg_write(riscv_const.UC_RISCV_REG_MSTATUS, _FPU_ON)
-    return emulator
+class _Emulator:
+    """A Unicorn on `regions` of memory, each with its start, its end and its rights."""
+
+    def __init__(self, trap: Callable[..., None], *regions: tuple[Memory, int, int, int]) -> None:
+        self._emulator = cast(Any, unicorn.Uc(unicorn.UC_ARCH_RISCV, unicorn.UC_MODE_RISCV32))
+        self._emulator.ctl_set_tcg_buffer_size(1 << 24)  # it would reserve 1 GB
+        for memory, start, end, rights in regions:
+            pointer = ctypes.addressof(ctypes.c_char.from_buffer(memory.data, start))
+            self._emulator.mem_map_ptr(start, end - start, rights, pointer)
+        self._emulator.reg_write(riscv_const.UC_RISCV_REG_MSTATUS, _FPU_ON)
+        self._hook = self._emulator.hook_add(unicorn.UC_HOOK_INTR, trap)
+
+    def stop(self) -> None:
+        """Any thread may call this. It has no effect on a run that has yet to start."""
+        if emulator := self._emulator:
+            emulator.emu_stop()
+
+    def close(self) -> None:
+        """Free its megabytes now: the garbage collector cannot see them, and would be slow to."""
+        self._emulator.hook_del(self._hook)
+        self._emulator = None
 
 
-class Processor:
+class Processor(_Emulator):
     """The CPU of one kernel. `serve` is called at each stub, with the registers in memory."""
 
     def __init__(self, memory: Memory, image: Image, serve: Callable[[], None]) -> None:
         self._memory, self._image, self._serve = memory, image, serve
         code.add_call_gate(memory)
         code.add_counting(memory, image.text)
-        self._emulator = _emulator(
-            (memory, REGISTERS, STUBS, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE),
+        super().__init__(
+            self._trap,
+            (memory, REGISTERS, STUBS, _DATA),
             (memory, STUBS, KERNEL, _READ_ONLY),
             (memory, KERNEL, image.end, unicorn.UC_PROT_ALL),
-            (memory, image.end + PAGE, END, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE),
+            (memory, image.end + PAGE, END, _DATA),
         )
-        self._emulator.hook_add(unicorn.UC_HOOK_INTR, self._trap)
 
     def run(self, return_address: int) -> None:
         """Call the kernel. Returns after `stop`, and raises what `serve` raises."""
@@ -71,17 +85,13 @@ class Processor:
             cause = error if fits else f"its stack of {STACK_TOP >> 20} MB overflowed"
             raise Crash(f"the kernel crashed: {cause}") from None
 
-    def stop(self) -> None:
-        """Any thread may call this. It has no effect on a run that has yet to start."""
-        self._emulator.emu_stop()
-
     def _trap(self, emulator: Any, cause: int, _: None) -> None:
         if cause not in _ECALLS:
             raise Crash(f"the kernel crashed: its CPU took trap {cause}")
         self._serve()
 
 
-class WaitFinder:
+class WaitFinder(_Emulator):
     """Finds the end of a loop that only polls the RTIO counter, as `wait_until_mu` does.
 
     Polling every 0.5 us of lab time would be most of the emulator's work. A second CPU, which
@@ -95,11 +105,11 @@ class WaitFinder:
 
     def __init__(self, memory: Memory) -> None:
         self._memory, self._own = memory, Memory(STUBS)
-        self._emulator = _emulator(
-            (self._own, REGISTERS, REGISTERS + PAGE, unicorn.UC_PROT_READ | unicorn.UC_PROT_WRITE),
+        super().__init__(
+            self._trap,
+            (self._own, REGISTERS, REGISTERS + PAGE, _DATA),
             (memory, STUBS, END, _READ_ONLY),
         )
-        self._emulator.hook_add(unicorn.UC_HOOK_INTR, self._trap)
         self._trapped = False
         self._beyond_cursor_mu = 0  # where the last wait ended: the next is most likely the same
 

@@ -64,7 +64,7 @@ class Session:
             if not running:
                 raise BadMessage("it answered an RPC while no kernel was running")
             returned = request == Request.RPC_RESULT
-            running.answer(Returned(reader) if returned else read_from_host(reader))
+            running.rpcs.answer(Returned(reader) if returned else read_from_host(reader))
         elif running:
             raise BadMessage(f"it sent the request {request.name} while a kernel was running")
         elif request == Request.SYSTEM_INFO:

@@ -1,0 +1,1 @@
+"""What is served on each of a core device's ports."""
