@@ -26,7 +26,7 @@ class TracesView(ChartView[PlotModel]):
         plot.getAxis("bottom").setLogMode(model.log_x)
         plot.hold_range(place_x(model.x_range), self.heights([0, 1], floor))
         for place, trace in enumerate(model.traces):
-            if place in self.legend.hidden:
+            if place in self.legend.hidden or (trace.aside and plot is not self.plot):
                 continue
             # A curve leaves by the bottom of a log plot. Along the floor it would read as a level.
             curve = self.heights(trace.curve_y, floor / 1e3)

@@ -32,6 +32,7 @@ class Trace:
     theory: np.ndarray
     curve_x: np.ndarray
     curve_y: np.ndarray
+    aside: bool  # it is about another ion, and others are about this one: a small plot omits it
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,7 +123,7 @@ def plot_model(result: Result) -> PlotModel:
     first, last = float(result.x.min()), float(result.x.max())
     curve_x, curves = registry.curve_x(result), registry.theory(result)
     low, high = binomial_interval(result.inversion, result.shots)
-    traces = []
+    traces, watched, ion = [], result.watched_ions(), result.parameters.get("seen_on")
     for trace, label in enumerate(result.labels):
         index = np.flatnonzero(result.measured[trace])
         curve_y = curves[trace, result.x.size :]
@@ -140,6 +141,7 @@ def plot_model(result: Result) -> PlotModel:
                 theory=curves[trace, index],
                 curve_x=curve_x / axis.scale if drawn else _EMPTY,
                 curve_y=curve_y if drawn else _EMPTY,
+                aside=ion in watched and watched[trace] != ion,
             )
         )
     return PlotModel(

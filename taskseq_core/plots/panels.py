@@ -74,6 +74,8 @@ def draw_traces(axes: "Axes", model: PlotModel, log: bool, small_ion: int | None
     floor = model.log_floor if log else -math.inf
     entries, size = [], 3.5 if small_ion is None else 2
     for number, trace in enumerate(model.traces):
+        if trace.aside and small_ion is not None:
+            continue
         # Two sequences may be the same, as T_min and E_min are at pi: dashes let both show.
         axes.plot(
             trace.curve_x,

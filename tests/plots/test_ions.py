@@ -39,7 +39,7 @@ def test_another_ion_can_be_drawn_large():
 def test_a_trace_about_a_neighbour_is_drawn_from_that_neighbour():
     large, *small = figure([chain_result(watched=[2, 0])]).axes
     assert first_trace(large)[0] == pytest.approx(plain_flips(0.08), abs=0.006)
-    assert len(small) == 3
+    assert [len(axes.lines) // 2 for axes in small] == [1, 2, 1]
 
 
 def test_each_histogram_has_its_own_ions_threshold():
