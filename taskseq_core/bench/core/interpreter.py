@@ -15,6 +15,7 @@ from taskseq_core.bench.core.rtio import Rtio
 from taskseq_core.bench.error import BenchError
 
 Function = Callable[..., Any]
+_INTEGERS = (int, np.integer)
 _BUILTINS: tuple[Function, ...] = (len, min, max, abs, round)
 
 
@@ -24,10 +25,9 @@ def _int32(value: float) -> int:
 
 def _divide(dividend: Any, divisor: Any) -> Any:
     """ARTIQ's `//` rounds integers towards zero, where Python's rounds down."""
-    if isinstance(dividend, int | np.integer) and isinstance(divisor, int | np.integer):
-        return (
-            abs(int(dividend)) // abs(int(divisor)) * (1 if (dividend < 0) == (divisor < 0) else -1)
-        )
+    if isinstance(dividend, _INTEGERS) and isinstance(divisor, _INTEGERS):
+        quotient = abs(int(dividend)) // abs(int(divisor))
+        return quotient if (dividend < 0) == (divisor < 0) else -quotient
     return dividend // divisor
 
 
