@@ -78,6 +78,13 @@ def test_the_calibrations_find_the_hidden_values_and_task1_then_follows_theory(s
         assert crosstalk_from_scan(position, reach) == pytest.approx([1 / math.e], rel=0.04)
 
 
+def test_a_long_latency_that_is_not_yet_calibrated_does_not_move_the_pi_time():
+    with closing(Bench(truth=Truth(phase_latency=900e-9), record=False)) as bench:
+        fit = bench.run("CalibrateRabi", shots=30).result.fit
+    assert_found(fit, "pi_time", 5e-6)
+    assert_found(fit, "rise_time", 20e-9)
+
+
 def test_a_hyperfine_qubit_is_calibrated_and_its_inversion_is_the_bright_fraction():
     lab = example_lab("ytterbium")
     with closing(Bench(lab.device_db, truth=replace(lab.truth, bright_rate=25e3))) as bench:

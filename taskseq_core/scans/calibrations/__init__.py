@@ -24,6 +24,15 @@ def linewidth(settings: Mapping[str, float]) -> float:
     return 1 / (2 * settings["pi_time"] * abs(settings["aom_order"]))
 
 
+def any_latency(settings: Settings, offset: float = 0.0) -> Settings:
+    """For plain pulses, `offset` Hz from the DDS's frequency, while the latency is yet unknown.
+
+    With the longest one assumed, a pulse's frequency and phase are there before the light is.
+    """
+    longest = limits("phase_latency")["phase_latency"][1]
+    return replace(settings, frequency=settings.frequency + offset, phase_latency=longest)
+
+
 def whole_rise(settings: Settings) -> Settings:
     """With the rise time and a duration in whole ns, the switch's edges need no rounding."""
     return replace(settings, rise_time=round(settings.rise_time / NS) / 1e9)

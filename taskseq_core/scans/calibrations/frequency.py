@@ -1,7 +1,7 @@
 """The line shape of square pulses. It is symmetric, so a wrong pi time does not move its centre."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +12,7 @@ from taskseq_core.analysis.fitting import grid, verdict
 from taskseq_core.analysis.fitting.likelihood import Values, fit_traces
 from taskseq_core.config.settings import Settings
 from taskseq_core.scans.arguments import axis, evenly
-from taskseq_core.scans.calibrations import limits, linewidth, pulse
+from taskseq_core.scans.calibrations import any_latency, limits, linewidth, pulse
 from taskseq_core.scans.request import Axis, Request
 from taskseq_core.scans.scan import Point, Scan
 
@@ -39,7 +39,7 @@ class Frequency(Request):
     def lay_out(self, settings: Settings, folder: Path = Path()) -> Scan:
         detuning = axis(self.detuning, "detuning", -1000, 1000, "Rabi frequencies")
         x = detuning * linewidth(vars(settings))
-        detuned = [replace(settings, frequency=settings.frequency + offset) for offset in x]
+        detuned = [any_latency(settings, offset) for offset in x]
         pulses = (pulse(math.pi, "π pulse"), pulse(7 * math.pi, "7π pulse"))
 
         def point(trace: int, index: int) -> Point:

@@ -10,7 +10,7 @@ piece to piece, to which the ion adds its own `twist`, from a light shift in the
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -21,7 +21,7 @@ from taskseq_core.analysis.fitting.likelihood import Values, fit_traces
 from taskseq_core.config.settings import Settings
 from taskseq_core.inputs.bounds import whole
 from taskseq_core.scans.arguments import axis, evenly
-from taskseq_core.scans.calibrations import NS, limits, linewidth, pulse, whole_rise
+from taskseq_core.scans.calibrations import NS, any_latency, limits, linewidth, pulse, whole_rise
 from taskseq_core.scans.request import Axis, Request
 from taskseq_core.scans.scan import Point, Scan
 
@@ -69,9 +69,9 @@ class Rabi(Request):
             if trace:
                 piece, step = pulse(area / pieces[index]), sides[index] * math.pi / chop
                 train = (piece.advanced(n * step) for n in range(pieces[index]))
-                return Point(tuple(train), settings)
+                return Point(tuple(train), any_latency(settings))
             offset = sides[index] * linewidth(vars(settings))
-            return Point((pulse(area),), replace(settings, frequency=settings.frequency + offset))
+            return Point((pulse(area),), any_latency(settings, offset))
 
         labels = ("one pulse", "chopped")
         allowed = limits("pi_time", "rise_time")
