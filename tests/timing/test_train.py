@@ -51,7 +51,9 @@ def test_dma_keeps_up_with_any_train_and_is_ahead_again_at_its_end(seed):
     path = BeamPath(leads_mu=(0, 3000)[: seed % 3], aim_mu=deflected) if seed % 2 else BeamPath()
     train = time_train(random_segments(rng, 60), ions, 0, path, whole_point=True)
     slack, done_mu = least_slack(all_events(train))
-    assert 104 < slack < 2000  # in time, and with no gap longer than it need be
+    assert slack > 104
+    # With no deflector to wait for, DMA sets the pace, and no gap is longer than it need be.
+    assert slack < 2000 or seed % 2
     assert done_mu < train.duration_mu - 16_000
     assert all(a.cycle < b.cycle for a, b in pairwise(train.cues))
 

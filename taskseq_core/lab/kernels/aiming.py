@@ -67,6 +67,7 @@ class Deflector:
         """Switch the deflector on. It stays on, so that its temperature does not change."""
         self._dds.set_att(self._attenuation)
         at_mu((now_mu() + COARSE_MU) & ~(COARSE_MU - 1))
+        self._ftw, self._lag = self._ftws[0], int64(0)
         self.aim(0)
         self._outputs.set_line(self._switch, 1)
 
