@@ -4,6 +4,7 @@ import pytest
 from crates import VARIANTS, real_crate
 from lab.chains import moved_chain_with_a_controller
 
+from taskseq_core.errors import InputError
 from taskseq_core.lab.kernels.shots import ShotRunner
 from taskseq_core.runner.compile import compile_kernels, compiling_session
 from taskseq_core.runner.session import load_experiment
@@ -42,6 +43,16 @@ def test_an_older_crate_on_a_kasli_1():
     db["core"]["arguments"]["target"] = "rv32ima"
     names = compiled(db, load_experiment("PositionScan"), lambda prepared: prepared.kernels())
     assert names == {"ShotRunner.run", "ShotRunner.park"}
+
+
+def test_a_beam_that_is_only_switched_may_be_on_a_board_of_the_other_revision(caplog):
+    db = VARIANTS["revision 9"](example_lab("tones").device_db)
+    db["urukul1_cpld"]["arguments"]["proto_rev"] = 8
+    with pytest.raises(InputError, match=r"'urukul1_ch0' is on an Urukul of another CPLD revision"):
+        compiled(db, load_experiment("InversionScan"))
+    db["taskseq"]["beams"]["866"] = "urukul1_ch0"
+    assert compiled(db, load_experiment("InversionScan"))
+    assert "do not hold it by cfg_sw" in caplog.text
 
 
 def test_a_moved_chain_and_a_cameras_controller_on_a_kasli_soc():

@@ -3,6 +3,7 @@
 The rest of the crate is left as it was found, as far as the hardware lets that be read back.
 """
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,7 +12,10 @@ from artiq.experiment import HasEnvironment, TBool, TInt32, TNone, delay_mu, ker
 from numpy import int32, int64
 
 from taskseq_core.config import roles
+from taskseq_core.errors import InputError
 from taskseq_core.timing.words import COARSE_MU
+
+logger = logging.getLogger(__name__)
 
 _TRACE = "taskseq_empty"
 _DIRECTION = 1  # the address of a TTLInOut's output enable
@@ -19,6 +23,10 @@ _FIRST_CHIP = 4  # the chip select of an Urukul's channel 0
 # In the CPLD's configuration and status words.
 _SWITCHES, _PROFILE_SHIFT, _REVISION_SHIFT = 0xF, 8, 16
 _AFTER_READ_MU = int64(50_000)
+_OTHER_REVISION = (
+    "is on an Urukul of another CPLD revision than the addressing channel's, and ARTIQ cannot "
+    "compile both drivers into one kernel"
+)
 
 
 class _Absent:
@@ -105,7 +113,9 @@ class Outputs:
         """
         device = roles.find_dds(self._db, name)
         driver = self._get_device(device.name)
-        self._board(device).claim_chip(device.arguments["chip_select"] - _FIRST_CHIP)
+        if not (board := self._board(device)):
+            raise InputError(f"{name!r} {_OTHER_REVISION}")
+        board.claim_chip(device.arguments["chip_select"] - _FIRST_CHIP)
         chips = self._ad9910s if device.kind == "AD9910" else self._ad9912s
         if driver not in chips:
             chips[:] = [*(chip for chip in chips if not isinstance(chip, _Absent)), driver]
@@ -129,15 +139,21 @@ class Outputs:
                 and "cpld_device" in arguments
                 and roles.find(self._db, switch) == line
             ):
-                board = self._board(roles.find(self._db, other))
-                board.switches |= 1 << arguments["chip_select"] - _FIRST_CHIP
+                if board := self._board(roles.find(self._db, other)):
+                    board.switches |= 1 << arguments["chip_select"] - _FIRST_CHIP
+                else:
+                    logger.warning("%s %s. So do not hold it by cfg_sw.", other, _OTHER_REVISION)
         return target
 
-    def _board(self, dds: roles.Device) -> _Board:
+    def _board(self, dds: roles.Device) -> _Board | None:
+        """None for a board whose driver cannot share a kernel with that of the first."""
         cpld = self._get_device(roles.find(self._db, dds.arguments["cpld_device"]).name)
-        if all(board.cpld is not cpld for board in self._boards):
-            self._boards.append(_Board(self.core, cpld))
-        return next(board for board in self._boards if board.cpld is cpld)
+        board = next((b for b in self._boards if b.cpld is cpld), _Board(self.core, cpld))
+        if self._boards and board.revision != self._boards[0].revision:
+            return None
+        if board not in self._boards:
+            self._boards.append(board)
+        return board
 
     @kernel
     def set_line(self, target: TInt32, level: TInt32) -> TNone:
