@@ -3,7 +3,7 @@
 suite   ARTIQ's own hardware tests, on `taskseq core`; or those with one of the words
         given in their names; CORE_ADDRESS and CORE_TARGET may replace 127.0.0.1 and rv32g
 sweep   every experiment in every example lab, or those named, compiled and interpreted
-speed   a compiled inversion scan against real time
+speed   a compiled inversion scan against real time, and what the emulated CPU charges
 """
 
 import contextlib
@@ -22,8 +22,15 @@ from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import artiq
+from artiq.coredevice.core import Core
+from artiq.experiment import EnvExperiment, TNone, delay, delay_mu, kernel, ms
+
+from taskseq_core import design
 from taskseq_core.bench import Faults
+from taskseq_core.bench.core.costs import EVENT_MU
 from taskseq_core.errors import InputError
+from taskseq_core.lab import GatePlayer
 from taskseq_core.runner.shipped import LABS, device_db_text, example_lab
 from taskseq_core.scans import EXPERIMENTS
 from taskseq_core.testing import Bench
@@ -56,8 +63,6 @@ class Outcome(unittest.TestResult):
 
 
 def judge(words: tuple[str, ...]) -> int:
-    import artiq
-
     folder, counts = Path(artiq.__file__).parent / "test" / "coredevice", {}
     for file in sorted(folder.glob("test_*.py")):
         groups = unittest.defaultTestLoader.loadTestsFromName(f"artiq.test.coredevice.{file.stem}")
@@ -133,8 +138,6 @@ def difference(plain: SimpleNamespace, compiled: SimpleNamespace, exact: bool) -
 
 def sweep(*names: str) -> int:
     """Each lab's first experiment also runs with no faults, when every event must be the same."""
-    from artiq.coredevice.core import Core
-
     # Compiling is nearly all the work, so a retry takes the first attempt's binary.
     compile_, binaries = Core.compile, {}
 
@@ -169,9 +172,38 @@ def sweep(*names: str) -> int:
     return int(failed > 0)
 
 
-def speed() -> int:
-    from artiq.coredevice.core import Core
+class Costs(EnvExperiment):
+    def build(self) -> None:
+        self.core, self.line = self.get_device("core"), self.get_device("ttl7")
+        self.player = GatePlayer(self)
 
+    def prepare(self) -> None:
+        sequence = design("task1-tmin", angle="pi/2")
+        self.gate, self.pulses = self.player.add(sequence), len(sequence.areas)
+
+    @kernel
+    def run(self) -> TNone:
+        self.core.reset()
+        self.player.init()
+        delay(10 * ms)
+        start_mu = self.core.get_rtio_counter_mu()
+        for _ in range(25):
+            self.line.pulse_mu(1000)
+            delay_mu(1000)
+        ttl_mu = self.core.get_rtio_counter_mu()
+        self.player.dds.set_mu(0x12345678, 0x1234, 0x1000)
+        dds_mu = self.core.get_rtio_counter_mu()
+        self.player.play(self.gate)
+        end_mu = self.core.get_rtio_counter_mu()
+        self.show(ttl_mu - start_mu, dds_mu - ttl_mu, end_mu - dds_mu)
+
+    def show(self, *spans_mu: int) -> None:
+        ttl, dds, gate = (span_mu - EVENT_MU for span_mu in spans_mu)  # less reading the counter
+        print(f"TTL event {ttl / 50:.0f} ns, set_mu {dds / 1e3:.1f} us,", end=" ")
+        print(f"a pulse of TASK1 without DMA {gate / self.pulses / 1e3:.1f} us")
+
+
+def speed() -> int:
     compiling, compile_ = 0.0, Core.compile
 
     def timed(*arguments: Any, **options: Any) -> Any:
@@ -189,6 +221,8 @@ def speed() -> int:
         spent = time.process_time() - start - compiling
     print(f"{bench.time:.1f} s of lab time in {spent:.1f} s of CPU time, host and core together")
     print(f"{bench.time / spent:.1f} times real time (target 10), and {compiling:.1f} s to compile")
+    with contextlib.closing(Bench(compiled=True)) as other:
+        other.run(Costs)
     return int(bench.time < 10 * spent)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import time
 from contextlib import closing, suppress
+from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -73,6 +74,11 @@ def _on_the_bench(path: Path) -> dict[str, Any]:
     if not isinstance(db := names.get("device_db"), dict):
         raise InputError(f"{path} does not define a dict named device_db")
     if is_virtual(db):
+        given, faults = roles.find(db, "core").arguments["faults"], names.get("faults")
+        if isinstance(faults, Faults) and asdict(faults) != given:
+            raise InputError(
+                f"{path} does not give its faults to make_virtual; do that, or set core_addr"
+            )
         return db
     hidden: dict[str, Any] = {name: names.get(name) for name in ("truth", "faults")}
     for (name, value), kind in zip(hidden.items(), (Truth, Faults), strict=True):
