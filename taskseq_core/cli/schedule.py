@@ -9,6 +9,7 @@ from taskseq_core.bench import standin
 from taskseq_core.bench.virtual import is_virtual
 from taskseq_core.config import options as lab_options
 from taskseq_core.config import roles
+from taskseq_core.config.chain import read_chain
 from taskseq_core.config.chain_settings import ChainSettings
 from taskseq_core.config.checks import check_lab
 from taskseq_core.config.identity import ask_core
@@ -61,10 +62,13 @@ def run(args: argparse.Namespace) -> None:
     plan = read_plan(plan_name(args.plan, Path()), Path(), len(chain.ions))
     deadline = None if args.resume else plan.deadline(start)
     plan = plan.designed(Path(args.plan).parent, chain)
-    scans = _check(plan, db, chain, remote=master is not None)
+    # Only a lab's own cycle knows what it needs, and loading that takes ARTIQ.
+    check_lab(db, () if "cycle" in lab_options.options(db) else roles.CYCLE_ROLES)
+    electrodes = _electrodes(plan, db, chain, remote=master is not None)
+    scans = _check(plan, chain, electrodes)
 
     overhead = 0.0 if is_virtual(db) else COMPILE_TIME
-    each = [scan_time(scan, lab) + overhead for scan in scans]
+    each = [scan_time(scan, lab, electrodes) + overhead for scan in scans]
     if args.resume:
         _show_resumption(plan)
     else:
@@ -114,17 +118,21 @@ def _lab_here(given: str | None) -> Source:
     return stored_lab(db)
 
 
-def _check(plan: Plan, db: roles.DeviceDb, chain: ChainSettings, remote: bool) -> list[Scan]:
-    # Only a lab's own cycle knows what it needs, and loading that takes ARTIQ.
-    check_lab(db, () if "cycle" in lab_options.options(db) else roles.CYCLE_ROLES)
-    electrodes = None
-    if (trap := plan.trap(db, chain)) is not None:
-        trap.check_confirmed()
-        if remote and not Path(trap.table).is_file():
-            print(f"Positions are not checked until the night starts: {trap.table} is not here.")
-        else:
-            electrodes = Electrodes.load(trap, Path())
+def _electrodes(
+    plan: Plan, db: roles.DeviceDb, chain: ChainSettings, remote: bool
+) -> Electrodes | None:
+    """The lab's, if the night moves ions and their table is at hand."""
+    trap = lab_options.find_trap(db) if read_chain(db).positions else plan.trap(db, chain)
+    if trap is None:
+        return None
+    trap.check_confirmed()
+    if remote and not Path(trap.table).is_file():
+        print(f"Positions are not checked until the night starts: {trap.table} is not here.")
+        return None
+    return Electrodes.load(trap, Path())
 
+
+def _check(plan: Plan, chain: ChainSettings, electrodes: Electrodes | None) -> list[Scan]:
     def laid_out(request: Any, chain: ChainSettings, **overrides: float) -> Scan:
         scan = lay_out(request, chain, Path(), **overrides)
         if electrodes:

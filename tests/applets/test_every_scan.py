@@ -19,7 +19,7 @@ def test_traces_show_the_points_and_the_fit(open_view, items, result):
     points, curves = items(view.plot, "ScatterPlotItem"), items(view.plot, "PlotCurveItem")
     for trace, drawn, curve in zip(model.traces, points, curves, strict=True):
         assert drawn.getData()[1] == pytest.approx(trace.y)
-        assert curve.getData()[1] == pytest.approx(trace.curve_y)
+        assert curve.getData()[1] == pytest.approx(trace.curve_y, nan_ok=True)
     assert view.note.text() == result.fit.message
 
 

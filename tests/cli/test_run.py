@@ -20,7 +20,7 @@ def test_the_result_file_has_the_promised_datasets(lab):
     assert main(["run", "InversionScan", *QUICK, "angle=pi/2", "--seed", "3"]) == 0
     with h5py.File("results/000000000-InversionScan.h5") as file:
         data = file["datasets"]
-        assert data["taskseq.format_version"][()] == 1
+        assert data["taskseq.format_version"][()] == 2
         assert data["taskseq.x"][:].tolist() == [0.5, 1.0]
         assert data["taskseq.labels"].asstr()[:].tolist() == ["simple", "task1-tmin"]
         assert (data["taskseq.shots"][:] == 20).all()

@@ -61,6 +61,12 @@ def test_every_argument_has_a_default_a_group_and_a_tooltip(listed):
             assert "default" in description and group and tooltip, f"{argument} of {name}"
 
 
+def test_the_labs_plans_are_on_offer(listed):
+    box = listed["OvernightScan"]["arginfo"]["plan"][0]
+    assert (box["ty"], box["default"]) == ("EnumerationValue", "night.toml")
+    assert "night.toml" in box["choices"]
+
+
 def test_a_window_can_hold_its_defaults(listed):
     """The dashboard's boxes round to their precision and clip to their range, without a word."""
     for name, entry in listed.items():

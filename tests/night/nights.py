@@ -14,6 +14,7 @@ from taskseq_core.night.plan.length import estimate, scan_time
 from taskseq_core.night.plan.plan import read_plan
 from taskseq_core.runner.shipped import LAB, stored_lab
 from taskseq_core.scans import lay_out
+from taskseq_core.timing.electrodes import Electrodes
 
 # Two repeats of two scans of ten points, each point about 0.18 s of lab time.
 SMALL = """\
@@ -83,8 +84,9 @@ def estimated_seconds(device_db):
     """Of night.toml, in a lab with no calibrations."""
     chain = load_chain(lab := stored_lab(device_db))
     plan = read_plan("", ions=len(chain.ions)).designed(Path(), chain)
+    electrodes = (trap := plan.trap(device_db, chain)) and Electrodes.load(trap, LAB)
     return estimate(
-        plan, [scan_time(scan, lab) for scan in plan.check(lay_out, chain)], None
+        plan, [scan_time(scan, lab, electrodes) for scan in plan.check(lay_out, chain)], None
     ).seconds
 
 

@@ -4,6 +4,7 @@ import json
 from collections import Counter
 from dataclasses import replace
 from itertools import product
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -20,10 +21,12 @@ from night.nights import (
 )
 
 from taskseq_core.bench import Faults
+from taskseq_core.cli.main import main
 from taskseq_core.night import read_night
 from taskseq_core.night.plan.steps import Step
 from taskseq_core.night.report.drift import drift_figure, readings
 from taskseq_core.night.report.overview import overview
+from taskseq_core.night.report.report import write_report
 from taskseq_core.runner.shipped import example_lab
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -140,3 +143,13 @@ def test_a_night_with_every_fault_has_each_point_once_and_right(new_bench):
     assert met["fault"] >= 2 and met["disconnect"] >= 4
     distance = misses()[:, 1]
     assert np.abs(distance).max() < 4.5 and np.mean(distance**2) < 1.5
+
+
+def test_the_report_and_the_plot_of_a_benchmark_begin_with_the_chain(chain_bench):
+    write_plan('[[scan]]\nexperiment = "BenchmarkCrosstalk"\ngates = 40\ntrains = 10\nshots = 10')
+    chain_bench().run("OvernightScan")
+    report = write_report(JOURNAL).read_text(encoding="utf-8")
+    assert report.index("<h2>The chain") < report.index("<h2>Drift")
+    for view, words in ([], "against a plain pulse"), (["--view=traces"], "Ion 2"):
+        assert main(["plot", str(JOURNAL), "--out", "night.svg", *view]) == 0
+        assert words in Path("night.svg").read_text(encoding="utf-8")

@@ -30,6 +30,7 @@ from taskseq_core.night import read_night
 from taskseq_core.night.journal import writer as journal
 from taskseq_core.night.plan.steps import Step
 from taskseq_core.night.report.gaps import find_gaps
+from taskseq_core.night.report.report import write_report
 from taskseq_core.runner.shipped import example_lab
 from taskseq_core.scans import EXPERIMENTS
 
@@ -82,13 +83,17 @@ def test_each_point_is_on_disk_before_it_is_shown(new_bench):
 
 def test_every_experiment_runs_in_a_night_in_about_the_estimated_time(new_bench, monkeypatch):
     monkeypatch.setattr(Step, "calibrates", False)  # with so few shots, each would be tried twice
-    write_plan(f"[[scan]]\nexperiment = {list(EXPERIMENTS)}\nshots = 3")
+    table = '[[scan]]\nexperiment = "{}"\nshots = 3\n{}\n'
+    smaller = {"CalibrateCrosstalk": "length = 30", "BenchmarkCrosstalk": "gates = 50\ntrains = 10"}
+    # Last, since what it stores makes the crosstalk's scan shorter than was estimated.
+    names = sorted(EXPERIMENTS, key=lambda name: name == "CalibrateDetunings")
+    write_plan("".join(table.format(name, smaller.get(name, "")) for name in names))
     seconds = estimated_seconds(example_lab("single").device_db)
     bench = new_bench()
     bench.run("OvernightScan")
     with read_night(JOURNAL) as night:
         entries = list(night.entries())
-    assert [entry.title.split(",")[0] for entry in entries] == list(EXPERIMENTS)
+    assert [entry.title.split(",")[0] for entry in entries] == names
     assert all(entry.points == entry.size for entry in entries)
     assert seconds == pytest.approx(bench.time, rel=0.05)
     assert bench.position == pytest.approx(0, abs=1e-7)
@@ -286,6 +291,8 @@ def test_a_poor_calibration_is_tried_twice_and_keeps_the_old_values(new_bench, c
     bench.run("OvernightScan")
     assert pi_times() == [5e-6] * 6 and PI_TIME not in bench.datasets
     assert caplog.text.count("CalibrateRabi: poor fit") == 2
+    report = write_report(JOURNAL).read_text(encoding="utf-8")
+    assert 'class="status bad"' in report and "ended with a poor fit: CalibrateRabi" in report
 
 
 @pytest.mark.parametrize("plan", [SMALL, SMALL.replace("repeats = 2", 'duration = "1s"')])

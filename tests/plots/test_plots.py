@@ -42,7 +42,8 @@ def test_the_model_holds_measured_points_and_theory_with_the_fitted_fidelity():
 @pytest.mark.parametrize("kind", [kind for kind in EXPERIMENTS.values() if kind is not Detection])
 def test_the_curves_go_through_the_points(kind):
     for trace in plot_model(Ion().measure(kind(shots=400))).traces:
-        assert np.abs(np.interp(trace.x, trace.curve_x, trace.curve_y) - trace.y).max() < 0.11
+        misses = np.abs(np.interp(trace.x, trace.curve_x, trace.curve_y) - trace.y)
+        assert np.nanmax(misses) < 0.11  # a fast flop's curve ends early
 
 
 def test_positions_are_shown_in_micrometres_and_have_no_curve_before_a_fit():
@@ -69,9 +70,9 @@ def test_the_summary_puts_theory_beside_the_measurement():
 @pytest.mark.parametrize(("share", "log"), [(0, True), (1, False)])
 def test_every_kind_draws_empty_or_full(share, log):
     results = [Ion().measure(kind(), share=share) for kind in EXPERIMENTS.values()]
-    page = figure(results, log)
+    page = figure(results, log, ion=0)
     page.draw_without_rendering()
-    assert [axes.get_yscale() for axes in page.axes] == ["log" if log else "linear"] * 7
+    assert [axes.get_yscale() for axes in page.axes] == ["log" if log else "linear"] * len(results)
     assert page.axes[3].get_xlabel() == "Counts in a shot"
 
 

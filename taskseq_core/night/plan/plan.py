@@ -26,6 +26,7 @@ from taskseq_core.night.times import (
 )
 from taskseq_core.scans import Scan
 from taskseq_core.scans.arguments import read_count
+from taskseq_core.scans.chain import neighbours
 from taskseq_core.scans.scan import moves_ion
 from taskseq_core.sequences import design
 
@@ -119,7 +120,7 @@ class Plan:
             with self._blaming(step):
                 scans[index] = lay_out(step.played(), chain, **step.overrides)
             if chain.crosstalk is None and "crosstalk" in getattr(step.request, "stores", ()):
-                ions = range(max(self.ions, 2))
+                ions = range(neighbours.size(chain))
                 assumed = [[_ASSUMED_CROSSTALK ** abs(i - j) for j in ions] for i in ions]
                 chain = replace(chain, crosstalk=tuple(map(tuple, assumed)))
         return [scans[index] for index in sorted(scans)]
