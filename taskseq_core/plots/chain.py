@@ -165,7 +165,8 @@ def _error_panel(figure: str, gates: dict[int, Any]) -> Panel:
         before, after = (Estimate(**entry) for entry in gate[figure])
         for found, colour, row in ((before, BEFORE, ion + 0.04), (after, AFTER, ion + 0.16)):
             top = found.value + 2 * found.error
-            span = [top] * 3 if found.limit else found.value + found.error * np.array([0, -1, 1])
+            bar = [found.value, max(found.value - found.error, found.value / 3), top - found.error]
+            span = [top] * 3 if found.limit else bar
             marks.append(Mark(*np.log10(span).tolist(), row, colour, found.limit))  # type: ignore[call-arg]
         if figure != "addressed_error" and (factor := suppression(before, after)):
             texts.append((ion - 0.25, f"{factor} times less"))

@@ -22,7 +22,7 @@ _MISREAD = np.array([0.0, 0.004, 0.03, 0.15])
 # In standard errors. Away from the best fit, cells may be wider.
 _RULED_OUT = 4.5
 _WIDEST_CELL = 2.0
-_MOST_CELLS = 10_000
+_MOST_CELLS = 24_000
 _MOST_HALVINGS = 16
 _STAGE = 1.7  # how much longer the points of one stage are than those of the last
 
@@ -101,7 +101,7 @@ def integrate(
         points = measured[lengths <= reached]
         centres, widths, scores = _refine(trace, points, list(edges), centres, widths, log_prior)
         solution = _summarise(trace, points, list(edges), centres, widths, scores)
-        if enough(solution):
+        if enough(solution) or len(centres) > _MOST_CELLS / 2:  # too vague to follow any further
             break
     return solution
 

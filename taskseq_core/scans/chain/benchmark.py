@@ -47,6 +47,7 @@ from taskseq_core.sequences import MAX_PULSES, Sequence
 from taskseq_core.timing import Aimed
 
 _ECHO_SHARE = 8  # a Z phase adds up coherently, so an eighth of the gates show it
+_MANY_FLIPS = 20
 _LONGEST_TRAIN = 0.2  # seconds
 _FAINTEST = 0.003  # the least crosstalk that a lone ion's echo pulses are made with
 
@@ -156,14 +157,16 @@ class Benchmark(Request):
                     (0.75, solution.estimate("flips")),
                     (-0.75, fits[0, other].estimate("flips")),
                 )
-                estimates[f"{figure}[{names[place]}]"] = weighted_sum(terms)
+                estimates[f"{figure}[{names[place]}]"] = or_limit(weighted_sum(terms))
             elif place is not None:
                 found = solution.estimate(figure)
                 if figure == "z_phase":
                     tracked = _tracked(result, result.sequences[place], other)
                     found = replace(found, unit="rad", predicted=tracked)
                 else:
-                    found = or_limit(found)
+                    # Many flips are no upper limit, however much a few trains scatter.
+                    flips = found.value * (result.shots[trace] @ tests[trace].gates(result.x))
+                    found = or_limit(found) if flips < _MANY_FLIPS else found
                 estimates[f"{figure}[{names[place]}, ion {other}]"] = found
             checks = [
                 verdict.bad_chi_square(solution, "Run the calibrations again.", allowed=7),
@@ -207,7 +210,7 @@ class Benchmark(Request):
             "pi_time": result.settings["pi_time"],
             "plain_wins": _gain(estimates, plain, after) <= -2,
         }
-        for figure in ("flips", "neighbour_error", "addressed_error", "total_error"):
+        for figure in ("flips", "addressed_error", "total_error"):
             if f"{figure}[{plain}]" in estimates:
                 summary[figure] = [asdict(estimates[f"{figure}[{n}]"]) for n in (plain, after)]
         return {**datasets, f"summary_ion{result.ion}": neighbours.summary(result, summary)}
@@ -226,13 +229,13 @@ def _tests(chain: ChainSettings, ion: int, gates: tuple[Sequence, ...], most: in
     crosstalk = [chain.entry("crosstalk", ion, other) for other in range(neighbours.size(chain))]
     others = [other for other in range(len(crosstalk)) if other != ion]
     others.sort(key=lambda other: (-crosstalk[other], abs(other - ion)))
-    flipped, echoed = [others], [others[:MOST_NEIGHBOURS]]
+    idle, echoed = [others], [others[:MOST_NEIGHBOURS]]
     if len(chain.ions) == 1:
-        flipped = [[other] for other in others]
+        idle = [[other] for other in others]
         echoed = [[other] for other in others if crosstalk[other] > _FAINTEST]
     tests = [_Test("addressed_error", place, [ion], 1) for place in (None, *range(len(gates)))]
     for place, gate in enumerate(gates):
-        for ions in flipped:
+        for ions in idle:
             # A train that flips a neighbour more than once over says nothing.
             share = max(round(1.5 * most * float(gate.inversion(crosstalk[ions[0]]))), 1)
             tests.append(_Test("flips", place, ions, share))
@@ -350,6 +353,8 @@ def _findings(result: Result, estimates: dict[str, Estimate]) -> str:
         gain = _gain(estimates, plain, name)
         outcome = "no clear difference" if abs(gain) < 2 else "better overall"
         outcome = "the plain pulse was better overall" if gain <= -2 else outcome
+        if _is_plain(result.sequences[_names(result).index(name)]):
+            outcome = "it is the plain pulse"
         flips = [estimates[key] for n in (plain, name) if (key := f"flips[{n}]") in estimates]
         if flips and (factor := suppression(*flips)):
             outcome += f"; it suppresses the neighbours' flips {factor} times"

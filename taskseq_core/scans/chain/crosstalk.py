@@ -154,10 +154,13 @@ def _fit_flop(result: Result, trace: int) -> Solution:
         "line": np.append(-side[:0:-1], side),
         "dephasing": np.array([0.0, 1e-4, 1e-3, 0.004]),
         "noise": np.array([0.0, 0.01, 0.08]),
-        # A chain has one temperature, which drops out of a ratio. Away from the beam that cools
-        # its sidebands, a lone ion is hotter.
-        "heat": np.array([0.0, 0.015, 0.06] if result.ions == 1 and trace else [0.0, 1e-9]),
+        "heat": np.array([0.0, 1e-9]),
     }
+    # A chain has one temperature, which drops out of a ratio. Away from the beam that cools its
+    # sidebands, a lone ion is hotter, and then the decay has to tell by how much.
+    if result.ions == 1 and trace:
+        noise = result.chain[0].amplitude_noise + np.array([0.0, 1e-9])
+        edges |= {"heat": np.array([0.0, 0.015, 0.06]), "noise": noise}
     own, known = result.chain[ion], result.parameters["lines_known"]
     usual = {
         "line": _LINE_ERROR if known else _BAND,

@@ -52,6 +52,7 @@ class Detunings(Request):
     axis = Axis("wait_s", "Time t", "ms", 1e-3, log=True)
     parsers = {"wait": parse_time}
     calibrates = True
+    stores = ("neighbour_detuning",)
 
     wait: float = 0.15
     shots: int = 25

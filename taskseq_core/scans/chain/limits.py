@@ -19,8 +19,9 @@ def weighted_sum(terms: Iterable[tuple[float, Estimate]]) -> Estimate:
     value = max(sum(factor * term.value for factor, term in terms), 0.0)
     error = math.hypot(*(factor * term.error for factor, term in terms))
     # Where nothing was seen the value is as large as its error, but many nothings are nothing.
-    unseen = sum(factor * term.error for factor, term in terms if term.limit)
-    return Estimate(value, error, limit=value - unseen < _CLEAR * error)
+    unseen = sum(factor * term.error for factor, term in terms)
+    limits = all(term.limit for _, term in terms if term.value)
+    return Estimate(value, error, limit=limits and value - unseen < _CLEAR * error)
 
 
 def suppression(before: Estimate, after: Estimate) -> str:
