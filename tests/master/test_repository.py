@@ -87,7 +87,8 @@ def test_a_window_can_hold_its_defaults(listed):
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_a_scan_runs_from_the_client_and_fills_the_applets(master, listed, applets, name):
     file = f"repository/{listed[name]['file']}"
-    rid = int(re.search(r"RID: (\d+)", master.client("submit", file, f"shots={SHOTS}"))[1])
+    words = [f"shots={SHOTS}", *["gates=50", "trains=10"] * (name == "BenchmarkCrosstalk")]
+    rid = int(re.search(r"RID: (\d+)", master.client("submit", file, *words))[1])
     master.wait(rid)
     # So few shots may be too few for a calibration, which then says so.
     assert [line for line in master.warnings(rid) if "Poor fit" not in line] == []

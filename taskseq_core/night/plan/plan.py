@@ -36,7 +36,8 @@ MAX_RETRIES = 20
 # More patient than a scan that someone is watching: 8.5 minutes for the core, and 10 for the ion.
 PATIENCE = {"retries": 8, "retry_wait": 2.0, "ion_wait": 600.0}
 DEFAULT_FILE = "night.toml"
-_ASSUMED_CROSSTALK = 0.05
+# For checking a plan: a matrix that it is yet to measure, by the distance between two ions.
+_ASSUMED = {"crosstalk": lambda apart: 0.05**apart, "neighbour_detuning": lambda apart: 0.0}
 _KEYS = ["repeats", "until", "duration", "scan", "recalibrate", "patience"]
 _DEFAULT_PLAN = """\
 repeats = 2
@@ -119,10 +120,7 @@ class Plan:
                 step = replace(step, gates=tuple(gates))
             with self._blaming(step):
                 scans[index] = lay_out(step.played(), chain, **step.overrides)
-            if chain.crosstalk is None and "crosstalk" in getattr(step.request, "stores", ()):
-                ions = range(neighbours.size(chain))
-                assumed = [[_ASSUMED_CROSSTALK ** abs(i - j) for j in ions] for i in ions]
-                chain = replace(chain, crosstalk=tuple(map(tuple, assumed)))
+            chain = _as_if_measured(chain, getattr(step.request, "stores", ()))
         return [scans[index] for index in sorted(scans)]
 
     def meaning(self) -> dict[str, Any]:
@@ -144,6 +142,16 @@ class Plan:
             names = [name for name in (*vars(step.request), "pi_time") if name != "ion"]
             named = re.findall(rf"\b({'|'.join(names)})\b", str(error))[:1]
             raise self.source.error((*step.place, *(named or otherwise)), str(error)) from None
+
+
+def _as_if_measured(chain: ChainSettings, names: tuple[str, ...]) -> ChainSettings:
+    ions = range(neighbours.size(chain))
+    assumed: dict[str, Any] = {
+        name: [[entry(abs(i - j)) for j in ions] for i in ions]
+        for name, entry in _ASSUMED.items()
+        if name in names and getattr(chain, name) is None
+    }
+    return replace(chain, **assumed)
 
 
 def plan_files(lab: Path) -> list[str]:

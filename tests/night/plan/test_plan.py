@@ -331,3 +331,11 @@ def test_the_plans_of_a_lab_are_found_and_other_toml_is_not(lab):
         write_plan(SMALL, name)
     write_plan("[project]", "pyproject.toml")
     assert plan_files(lab) == ["night.toml", "plans/b.toml"]
+
+
+def test_a_step_is_checked_as_it_will_be_once_the_lines_are_measured():
+    chain = ChainSettings((Settings(),) * 2)
+    plan = parse_plan(
+        "p.toml", '[[scan]]\nexperiment = "CalibrateDetunings, CalibrateCrosstalk"', 2
+    )
+    assert plan.check(lay_out, chain)[1].x.size < lay_out(plan.steps[1].request, chain).x.size / 2
