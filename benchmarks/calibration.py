@@ -48,7 +48,7 @@ MOST_FIT_TIME = 0.05
 
 # Rms. With no SYNC, as in `tones`, each start of the DDS moves the true latency by -1 to 2 ns.
 CLOCK_WAIT = 1.2e-9
-SWEEP_LABS = 136
+SWEEP_LABS = 144
 SWEEP_SHOTS = (20, 30, 20, 50, 30, 20, 100)
 
 
