@@ -35,7 +35,7 @@ def to_qutip(
     try:
         import qutip
     except ImportError:
-        raise ImportError("to_qutip needs QuTiP 5: pip install 'taskseq[qutip]'") from None
+        raise ImportError("to_qutip needs QuTiP 5: pip install qutip") from None
 
     pi_time = parse_time(pi_time, "the pi time")
     if pi_time <= 0:
