@@ -45,5 +45,5 @@ def test_a_zero_pi_time_is_refused():
 
 def test_without_qutip_the_message_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "qutip", None)
-    with pytest.raises(ImportError, match=r"taskseq\[qutip\]"):
+    with pytest.raises(ImportError, match="pip install qutip"):
         to_qutip(GATE)
