@@ -39,6 +39,10 @@ class FixedBeams:
         pass
 
     @kernel
+    def forget(self) -> TNone:
+        pass
+
+    @kernel
     def aim(self, ion: TInt32) -> TNone:
         pass
 
@@ -67,9 +71,14 @@ class Deflector:
         """Switch the deflector on. It stays on, so that its temperature does not change."""
         self._dds.set_att(self._attenuation)
         at_mu((now_mu() + COARSE_MU) & ~(COARSE_MU - 1))
-        self._ftw, self._lag = self._ftws[0], int64(0)
+        self.forget()
         self.aim(0)
         self._outputs.set_line(self._switch, 1)
+
+    @kernel
+    def forget(self) -> TNone:
+        """Start the phases afresh, so that a shot's words do not depend on the shots before it."""
+        self._ftw, self._lag = self._ftws[0], int64(0)
 
     @kernel
     def aim(self, ion: TInt32) -> TNone:
@@ -104,6 +113,10 @@ class MovingChain:
     @kernel
     def init(self) -> TNone:
         self._left = _NOWHERE
+
+    @kernel
+    def forget(self) -> TNone:
+        pass
 
     @kernel
     def aim(self, ion: TInt32) -> TNone:

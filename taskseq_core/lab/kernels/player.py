@@ -279,6 +279,7 @@ class GatePlayer(HasEnvironment):
     def reset_frame(self, ref_time_mu: TInt64 = _ZERO_MU) -> TNone:
         """Forget every frame, as at the start of a shot. `ref_time_mu` is for tracking mode."""
         self._frames.reset()
+        self._addressing.aiming.forget()
         self._reference_mu, self._aimed = ref_time_mu, HOME
 
     @kernel

@@ -95,6 +95,7 @@ class ShotRunner(HasEnvironment):
             self.cycle.recover()
 
         ends_mu = [int64(0)] * (1 + words[_CHECKS])
+        self.player.reset_frame()
         with self.core_dma.record(_TRACE):
             self.cycle.prepare_ion()
             self.steps.play(GATE, False)
