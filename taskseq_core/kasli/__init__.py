@@ -7,7 +7,7 @@ from taskseq_core.config.roles import DeviceDb, find
 from taskseq_core.errors import InputError
 
 if not (find_spec("unicorn") and find_spec("elftools")):
-    raise InputError("the virtual Kasli needs Unicorn and pyelftools: pip install 'taskseq[core]'")
+    raise InputError("the virtual Kasli needs the extra `core`: pip install unicorn pyelftools")
 
 from taskseq_core.kasli.runtime import Release
 from taskseq_core.kasli.server import VirtualKasli

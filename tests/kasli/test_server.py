@@ -211,7 +211,7 @@ def test_without_its_packages_one_message_says_what_to_install():
         text=True,
     )
     assert ended.returncode == 2
-    assert ended.stderr.endswith("pip install 'taskseq[core]'\n")
+    assert ended.stderr.endswith("pip install unicorn pyelftools\n")
 
 
 @pytest.mark.skipif(not ON_STAND_IN, reason="ARTIQ is installed")
