@@ -87,7 +87,7 @@ def integrate(
     """The posterior's mean and covariance. `edges` bound the first cells.
 
     The model must be smooth across the first cells at the shortest points. Once `enough` says so,
-    the longer points are left out.
+    or the fit has grown too vague to follow, the longer points are left out.
     """
     edges = {**edges, "misread": _MISREAD}
     measured = np.flatnonzero((trace.shots > 0) & np.isfinite(trace.fraction))
@@ -97,11 +97,12 @@ def integrate(
     widths = _every_combination([np.diff(edge) for edge in edges.values()])
     lengths, reached = trace.length[measured], 0.0
     while reached < lengths.max() or not reached:
-        reached = max(_STAGE * reached, np.sort(lengths)[len(edges)], 1e-300)
+        reached = max(_STAGE * reached, lengths.min(), 1e-300)
         points = measured[lengths <= reached]
         centres, widths, scores = _refine(trace, points, list(edges), centres, widths, log_prior)
         solution = _summarise(trace, points, list(edges), centres, widths, scores)
-        if enough(solution) or len(centres) > _MOST_CELLS / 2:  # too vague to follow any further
+        vague = len(centres) > _MOST_CELLS / 2
+        if points.size > len(edges) and (vague or enough(solution)):
             break
     return solution
 

@@ -190,9 +190,9 @@ def _ratio(neighbour: Estimate, addressed: Estimate) -> Estimate:
 
 def _addressed_problem(flop: Solution) -> str:
     rate = flop.estimate("rate")
-    advice = "Calibrate its detection, frequency and pi time first."
+    advice = "Calibrate its detection, frequency and pi time first, or take more shots."
     checks = [
-        not (0.5 < rate.value < 1.9 and rate.error < 0.02) and f"It does not flop. {advice}",
+        not (0.5 < rate.value < 1.9 and rate.error < 0.02) and f"It shows no clear flop. {advice}",
         verdict.bad_chi_square(flop, advice),
     ]
     return verdict.first_problem(checks)

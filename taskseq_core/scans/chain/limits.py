@@ -21,7 +21,9 @@ def weighted_sum(terms: Iterable[tuple[float, Estimate]]) -> Estimate:
     # Where nothing was seen the value is as large as its error, but many nothings are nothing.
     unseen = sum(factor * term.error for factor, term in terms)
     limits = all(term.limit for _, term in terms if term.value)
-    return Estimate(value, error, limit=limits and value - unseen < _CLEAR * error)
+    return Estimate(
+        value, error, limit=value - unseen < _CLEAR * error if limits else value < 1.5 * error
+    )
 
 
 def suppression(before: Estimate, after: Estimate) -> str:

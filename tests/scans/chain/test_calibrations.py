@@ -97,7 +97,7 @@ def test_lines_that_have_moved_are_noticed():
 
 def test_no_light_is_not_taken_for_no_crosstalk():
     found = replace(TWO, pi_time=1.0).run(Crosstalk(), TWO.known(crosstalk=False)).fit
-    assert not found.ok and not found.updates and "does not flop" in found.message
+    assert not found.ok and not found.updates and "no clear flop" in found.message
 
 
 @pytest.mark.parametrize("request_", [Crosstalk(), Detunings()])
