@@ -83,7 +83,7 @@ def test_a_broken_device_db_is_reported_with_its_line(lab, capsys):
 
 
 def test_a_calibration_is_kept_for_the_next_command(lab, capsys):
-    edit_device_db("truth=Truth()", "truth=Truth(bright_rate=5e4)")
+    edit_device_db("truth = Truth()", "truth = Truth(bright_rate=5e4)")
     assert main(["run", "CalibrateDetection", "--seed", "1"]) == 0
     assert main(["check"]) == 0
     assert "win over device_db for threshold, bright_counts" in capsys.readouterr().out

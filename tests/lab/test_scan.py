@@ -103,7 +103,7 @@ def test_a_lab_brings_its_own_preparation():
 
 class TestTheBenchIsHonest:
     def test_a_late_phase_leaves_the_neighbour_inverted(self):
-        arguments = {"sequences": "task1-tmin", "epsilon": [0.3], "shots": 400}
+        arguments = {"sequences": "task1-tmin", "epsilon": [0.3], "shots": 2000}
         late = Bench(truth=Truth(phase_latency=580e-9)).run("InversionScan", **arguments).result
         gate = late.sequences[0].scaled(0.3)
         moved = math.pi * 0.5 / 5

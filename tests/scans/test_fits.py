@@ -254,7 +254,7 @@ def test_the_plain_pulse_does_not_win_for_leaving_no_z_rotation():
 
 def test_a_flat_ramsey_trace_is_not_taken_for_a_fast_fringe():
     # Here the mirrored gate's rotation, with the detuning, just cancels the last pulse's advance.
-    result = Ion(frequency=200e6 - 600).measure(Ramsey("sk1", "pi/2"))
+    result = Ion(frequency=200e6 + 600).measure(Ramsey("sk1", "pi/2"))
     assert np.std(result.inversion[1]) < 0.07
     assert result.fit.ok
 
