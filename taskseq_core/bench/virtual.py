@@ -29,9 +29,10 @@ def make_virtual(
     """A copy of `device_db` with the bench as its core, and no controller left to connect to.
 
     The bench is wired as the database describes. With no `truth`, its optics are such that the
-    database's starting settings are right. With a `state_file`, its registers, clock and ion
-    outlive the process, so that one experiment finds what another left. `max_speed` slows it to
-    that many times real time, for watching. `record` keeps every event and light pulse.
+    database's starting settings are right; but a chain that is virtual already keeps its own, since
+    no setting tells its crosstalk. With a `state_file`, its registers, clock and ion outlive the
+    process, so that one experiment finds what another left. `max_speed` slows it to that many times
+    real time, for watching. `record` keeps every event and light pulse.
     """
     virtual = copy.deepcopy(dict(device_db))
     for name, entry in virtual.items():
@@ -41,6 +42,9 @@ def make_virtual(
     if chain.camera and not chain.camera.regions:
         virtual[chain.camera.device] = _local(__name__, "CameraController")
     core = roles.find_core(device_db)
+    hidden = core.arguments.get("truth", {})
+    if truth is None and len(hidden.get("crosstalk") or ()) == chain.ions > 1:
+        truth = Truth(**hidden)
     virtual[core.name] = _local(
         _CORE_MODULE,
         "Core",

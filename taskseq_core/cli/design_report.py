@@ -148,7 +148,7 @@ class DesignReport:
             *(own.neighbour_inversion, plain.neighbour_inversion),
         )
         rows = [
-            [f"{epsilon:.6g}", *map(probability, values), f"{round(z, 6) + 0:+.6f}"]
+            [f"{epsilon:.6g}", *map(probability, values), f"{z:+z.6f}"]
             for epsilon, z, *values in zip(
                 self.crosstalk, own.neighbour_z_phase, *columns, strict=True
             )
@@ -162,7 +162,7 @@ class DesignReport:
         names = ["addressed ion"]
         for one in lab.neighbours:
             z = self.design.sequence.z_phase(one.crosstalk, one.detuning)
-            names.append(f"neighbour at {one.crosstalk:.4g}, z = {z:+.6f} rad")
+            names.append(f"neighbour at {one.crosstalk:.4g}, z = {z:+z.6f} rad")
         columns = [
             map(probability, (one.addressed, *one.neighbours, one.dephasing, one.total))
             for one in self._budgets(lab)
