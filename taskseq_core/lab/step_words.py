@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from taskseq_core.config.shot import DEFAULT_PROFILE, Step
 from taskseq_core.errors import InputError
-from taskseq_core.timing.feed import EVENT_MU
+from taskseq_core.timing.dma_pace import EVENT_MU
 from taskseq_core.timing.words import COARSE_MU, next_coarse, to_mu
 
 # The actions, and what their three words are.

@@ -5,6 +5,7 @@ from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
 from taskseq_core.config.repository import experiment_files
+from taskseq_core.config.roles import DeviceDb
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.modules import load_module
 
@@ -81,7 +82,7 @@ def experiment_file(class_name: str, folders: tuple[Path, ...] = (Path(), LAB)) 
     return known[class_name]
 
 
-def stored_lab(device_db: dict[str, Any], folder: Path = Path()) -> "Source":
+def stored_lab(device_db: DeviceDb, folder: Path = Path()) -> "Source":
     """A lab with the datasets that `taskseq run`, or a master, has stored in its folder."""
     from taskseq_core.runner.session import Datasets
 

@@ -18,7 +18,7 @@ import numpy as np
 from taskseq_core.config.settings import ChannelSettings
 from taskseq_core.sequences import Sequence
 from taskseq_core.timing import words
-from taskseq_core.timing.feed import Burst
+from taskseq_core.timing.dma_pace import Burst
 from taskseq_core.timing.words import COARSE_MU, SYNC_MU, WRITE_MU, Step, next_coarse
 
 # IO_UPDATE stays high for 8 ns at least: the kernel adds up to 3 ns of io_update_delay to its rise.

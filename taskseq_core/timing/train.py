@@ -14,7 +14,7 @@ from taskseq_core.config.settings import ChannelSettings
 from taskseq_core.errors import InputError
 from taskseq_core.inputs.bounds import number
 from taskseq_core.timing import words
-from taskseq_core.timing.feed import AHEAD_MU, EVENT_MU, MOST_AHEAD_MU, Burst, Feed
+from taskseq_core.timing.dma_pace import AHEAD_MU, EVENT_MU, MOST_AHEAD_MU, Burst, DmaEngine
 from taskseq_core.timing.opening import Opening, openings_of
 from taskseq_core.timing.segments import Aimed, Segment, Wait, check_size
 from taskseq_core.timing.words import COARSE_MU, HOME, PHASE_TURN, Cue, next_coarse
@@ -65,7 +65,7 @@ class Train:
         self.lights: list[Light] = []
         self.duration_mu = 0
         self._ions, self._path, self._aimed = ions, path, aimed
-        self._feed = Feed()
+        self._dma = DmaEngine()
         self._places: dict[Opening, int] = {}  # of each one's steps, among `_steps`
         self._steps: list[int] = []
         self._open_lines: set[int] = set()
@@ -114,7 +114,7 @@ class Train:
         due = self._dark_from + self._wait - openings[0].edges[0] - COARSE_MU / 2
         self._open(due, openings[0].edges[0] - settings.rise_time * 1e9)
         for opening in openings:
-            start_mu = self._feed.place(opening.burst, max(self.duration_mu, due))
+            start_mu = self._dma.place(opening.burst, max(self.duration_mu, due))
             self.duration_mu = start_mu + opening.end_mu
             self._dark_from, self._wait = start_mu + opening.edges[-1], 0.0
             self._lit_until = self._dark_from - min(settings.phase_latency, 0) * 1e9
@@ -137,7 +137,7 @@ class Train:
         self._close(lambda lead_mu: True)
         if home:
             self._aim(HOME)
-            self.duration_mu = max(self.duration_mu, self._feed.ready_mu + AHEAD_MU)
+            self.duration_mu = max(self.duration_mu, self._dma.ready_mu + AHEAD_MU)
         self.duration_mu = next_coarse(max(self.duration_mu, self._dark_from + self._wait))
 
     def _cue(self, time_mu: int, *fields: int) -> None:
@@ -147,7 +147,7 @@ class Train:
         aim_mu = self._path.aim_mu(self._aimed, ion) if ion != self._aimed else 0
         self._close(lambda lead_mu: lead_mu < max(self._wait, aim_mu))
         if aim_mu:
-            start_mu = self._feed.place(_AIMING, max(self.duration_mu, self._lit_until))
+            start_mu = self._dma.place(_AIMING, max(self.duration_mu, self._lit_until))
             self._cue(start_mu, words.AIM, ion)
             self.duration_mu = start_mu + aim_mu
         self._aimed = ion
@@ -155,7 +155,7 @@ class Train:
     def _close(self, closes: Callable[[int], bool]) -> None:
         for line in sorted(self._open_lines):
             if closes(self._path.leads_mu[line]):
-                time_mu = self._feed.place(_ONE_EVENT, max(self.duration_mu, self._lit_until))
+                time_mu = self._dma.place(_ONE_EVENT, max(self.duration_mu, self._lit_until))
                 self._cue(time_mu, words.CLOSE_LINE, line)
                 self.duration_mu = time_mu + COARSE_MU
                 self._open_lines.remove(line)
@@ -174,7 +174,7 @@ class Train:
             for place, line in enumerate(shut)
         ]
         burst = Burst.at(early[0] - early_mu for early_mu in early)
-        self.duration_mu = self._feed.place(burst, max(self.duration_mu, due - early[0])) + early[0]
+        self.duration_mu = self._dma.place(burst, max(self.duration_mu, due - early[0])) + early[0]
         for line, early_mu in zip(shut, early, strict=True):
             self._cue(self.duration_mu - early_mu, words.OPEN_LINE, line)
         self._open_lines.update(shut)

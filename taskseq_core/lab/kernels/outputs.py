@@ -54,7 +54,7 @@ class _DmaEngine:
         self.driver.playback(_TRACE)
 
 
-class _Board:
+class _Urukul:
     """An Urukul. `switches` and `profiles` are the bits of its configuration that are taskseq's.
 
     `held` has those of other channels' switches, which it holds on for whoever set them.
@@ -100,7 +100,7 @@ class Outputs:
         self._dma: _DmaEngine | _Absent = absent
         if "core_dma" in self._db:
             self._dma = _DmaEngine(self.core, self._get_device("core_dma"))
-        self._boards: list[_Board] = []
+        self._boards: list[_Urukul] = []
         self._ad9910s: list[Any] = []
         self._ad9912s: list[Any] = [absent]
         # RTIO targets, after an entry that is not used: lines to lower, and to make outputs.
@@ -145,10 +145,10 @@ class Outputs:
                     logger.warning("%s %s. So do not hold it by cfg_sw.", other, _OTHER_REVISION)
         return target
 
-    def _board(self, dds: roles.Device) -> _Board | None:
+    def _board(self, dds: roles.Device) -> _Urukul | None:
         """None for a board whose driver cannot share a kernel with that of the first."""
         cpld = self._get_device(roles.find(self._db, dds.arguments["cpld_device"]).name)
-        board = next((b for b in self._boards if b.cpld is cpld), _Board(self.core, cpld))
+        board = next((b for b in self._boards if b.cpld is cpld), _Urukul(self.core, cpld))
         if self._boards and board.revision != self._boards[0].revision:
             return None
         if board not in self._boards:

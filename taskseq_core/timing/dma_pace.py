@@ -33,7 +33,7 @@ class Burst(NamedTuple):
         return cls(len(ahead), min(ahead), max(ahead), max(losses))
 
 
-class Feed:
+class DmaEngine:
     """The engine on its way through a program. Its next event may be due at `ready_mu` or later."""
 
     def __init__(self) -> None:
