@@ -66,7 +66,7 @@ def test_the_calibrations_find_the_hidden_values_and_task1_then_follows_theory(s
         rabi = measure("CalibrateRabi", shots=50).fit
         assert_found(rabi, "pi_time", pi_time_at_home, 0.002 * pi_time_at_home)
         assert_found(rabi, "rise_time", truth.rise_time)
-        latency = measure("CalibrateLatency", shots=20).fit
+        latency = measure("CalibrateLatency", shots=60).fit
         assert_found(latency, "phase_latency", truth.phase_latency, 4e-9)
         assert bench.datasets[STORED + "pi_time"] == rabi.estimates["pi_time"].value
         assert task1().ok

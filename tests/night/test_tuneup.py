@@ -23,7 +23,7 @@ def two_ions():
 def test_a_tune_up_stopped_in_the_crosstalk_scan_ends_with_gates_that_help(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     plan = (LAB / "labs/tuneup.toml").read_text(encoding="utf-8")
-    plan = re.sub(r"shots = .*\n", "", plan) + "trains = 16\ngates = 100\n"
+    plan = re.sub(r"shots = .*\n", "", plan) + "trains = 32\ngates = 100\n"
     Path("short.toml").write_text(re.sub(r"(experiment = .*)", r"\1\nshots = 20", plan), "utf-8")
     first = two_ions()
 
