@@ -51,6 +51,8 @@ class Core:
         except SilentDrop:
             self.idle(self._link.keep_alive_time())
             raise
+        finally:
+            self._interpreter.release()
 
     def compile(self, *arguments: Any, **options: Any) -> NoReturn:
         raise BenchError("the bench has no compiler; use `taskseq check EXPERIMENT.py`")

@@ -60,6 +60,10 @@ class Interpreter:
             return MethodType(target, callee.__self__)
         return self._targets.get(callee) or self._resolve(callee)
 
+    def release(self) -> None:
+        """Let go of the objects whose methods a kernel called, such as a finished scan's data."""
+        self._routes.clear()
+
     def _resolve(self, function: Any) -> Function:
         if getattr(function, "__qualname__", "").startswith(FACTORY):
             return function  # defined inside a kernel, and new each time

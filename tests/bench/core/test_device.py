@@ -1,7 +1,9 @@
 """The bench as a core device: the kernel language, its memory, and turning a lab virtual."""
 
 import copy
+import gc
 import math
+import weakref
 
 import numpy as np
 import pytest
@@ -208,3 +210,20 @@ def test_a_labs_own_tests_get_the_fixture(pytester):
         """
     )
     pytester.runpytest_subprocess("-p", "no:hypothesispytest").assert_outcomes(passed=1)
+
+
+def test_the_core_keeps_no_host_object_that_a_finished_kernel_called(bench):
+    class Data:
+        def keep(self):
+            pass
+
+    held = [Data()]
+    data = weakref.ref(held[0])
+
+    def call(self):
+        held[0].keep()
+
+    run_kernel(bench, call)
+    held.clear()
+    gc.collect()
+    assert bench.core.kernels_run == 1 and data() is None
