@@ -5,7 +5,7 @@ from pathlib import Path
 
 from taskseq_core.cli.design_report import DesignReport
 from taskseq_core.cli.family import add_family_arguments, design_from, option_from
-from taskseq_core.cli.sources import check_out
+from taskseq_core.cli.out_file import check_out
 from taskseq_core.errors import InputError
 from taskseq_core.inputs import write_file
 from taskseq_core.sequences.files.formats import FORMATS, format_sequence

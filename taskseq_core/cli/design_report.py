@@ -15,7 +15,6 @@ from taskseq_core.sequences.families.catalogue import Design
 from taskseq_core.sequences.families.classic import plain_pulse
 from taskseq_core.sequences.gate import Gate
 from taskseq_core.sequences.series import MAX_ORDER
-from taskseq_core.timing import ChannelSettings, compile_program
 
 USUAL_CROSSTALK = (0.01, 0.05, 0.1, 0.2, 0.3)
 _MOST_PULSE_ROWS = 100
@@ -78,6 +77,8 @@ class DesignReport:
         """The seconds that gaps add, or None with no pi time or one that no channel can play."""
         if self.pi_time is None:
             return None
+        from taskseq_core.timing import ChannelSettings, compile_program
+
         try:
             channel = ChannelSettings(pi_time=self.pi_time)
             return compile_program(self.design.sequence, channel).dark_time

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from taskseq_core.cli.sources import check_out
+from taskseq_core.cli.out_file import check_out
 from taskseq_core.errors import InputError
 from taskseq_core.night.report.report import write_report
 

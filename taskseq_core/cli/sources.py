@@ -8,12 +8,11 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from taskseq_core.analysis import Result, read_result
+from taskseq_core.cli.out_file import check_out
 from taskseq_core.errors import InputError
 from taskseq_core.night import Night, read_night
 from taskseq_core.night.journal.reader import is_journal
 from taskseq_core.night.journal.schema import JOURNAL_DATASET
-
-_DATA_SUFFIXES = (".h5", ".hdf5", ".sqlite", ".sqlite-wal", ".sqlite-shm")
 
 
 def add_sources(parser: argparse.ArgumentParser) -> None:
@@ -33,14 +32,6 @@ def _ranges(text: str) -> list[range]:
             raise argparse.ArgumentTypeError(f"must be like 3 or 1,4-6, not {text[:40]!r}")
         ranges.append(range(int(ends[1]), int(ends[2] or ends[1]) + 1))
     return ranges
-
-
-def check_out(out: Path | None, paths: list[Path]) -> None:
-    """Refuse to write where data are kept."""
-    if out is not None and (
-        out.suffix.lower() in _DATA_SUFFIXES or (out.exists() and any(map(out.samefile, paths)))
-    ):
-        raise InputError(f"--out {out} names a result file, which must not be overwritten")
 
 
 @contextmanager
